@@ -1,0 +1,179 @@
+"""Algorithm 1: traditional and modified progressive hedging."""
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+
+from ieskit.algorithms.gas_price import price_and_commit
+from ieskit.strategy import InputError, OutOfTime, Problem, Run, register
+
+PenaltyRule = Callable[[Problem, int], np.ndarray]
+
+PENALTY_FLOOR = 0.05  # of the mean penalty: with p_min = 0, (22) would give none and never agree
+RETURNS_IN_A_CYCLE = 5  # times that the scenarios come back to the same commitments
+LARGEST_EPSILON = 12  # 2^epsilon commitments are dispatched
+
+
+def cost_proportional(problem: Problem, iteration: int) -> np.ndarray:
+    """The paper's penalty: what a unit costs at its least output, by (22)."""
+    scale = problem.penalty_scale
+    return np.maximum(scale, PENALTY_FLOOR * scale.mean()) if scale.any() else np.ones(len(scale))
+
+
+@register("mph")
+def mph(
+    problem: Problem,
+    run: Run,
+    *,
+    kappa: float = 1.0,
+    epsilon: int = 2,
+    max_iterations: int = 100,
+    polish: bool = False,
+    bundle_size: int = 1,
+    fix_after: int | None = None,
+    penalty: PenaltyRule = cost_proportional,
+) -> str | None:
+    """Hedge until at most `epsilon` commitments disagree, then try each way to settle them."""
+    _check_options(kappa, epsilon, max_iterations, bundle_size, fix_after)
+    hedging, ending = Hedging(problem, run, bundle_size, fix_after), None
+    try:
+        for iteration in range(max_iterations + 1):
+            hedging.step(kappa * np.asarray(penalty(problem, iteration)))
+            if hedging.disagreeing.sum() <= epsilon:
+                if min(run.evaluate(*hedging.completions())) < np.inf:  # lines 17 to 23
+                    break
+                hedging.exact = True  # a subproblem's prices may have hidden that the gas cannot arrive
+            if run.should_stop() or hedging.is_cycling:
+                ending = "cycle" if hedging.is_cycling else None
+                break
+        else:
+            ending = "iteration_limit"
+    except OutOfTime:
+        ending = "time_limit"
+
+    if run.best is None:
+        hedging.settle()
+    if polish and not run.should_stop():
+        price_and_commit(problem, run, fixed=np.where(hedging.ever_disagreed, np.nan, hedging.mean.round()))
+    if not run.should_stop():
+        with suppress(OutOfTime):
+            hedging.prove_bound()
+    return ending
+
+
+@register("tph")
+def tph(
+    problem: Problem,
+    run: Run,
+    *,
+    kappa: float = 1.0,
+    max_iterations: int = 100,
+    polish: bool = False,
+    bundle_size: int = 1,
+    fix_after: int | None = None,
+    penalty: PenaltyRule = cost_proportional,
+) -> str | None:
+    """Hedge until all scenarios agree."""
+    options = {"polish": polish, "bundle_size": bundle_size, "fix_after": fix_after, "penalty": penalty}
+    return mph(problem, run, kappa=kappa, epsilon=0, max_iterations=max_iterations, **options)  # type: ignore[arg-type]
+
+
+class Hedging:
+    """The state of Algorithm 1. Its ρ are the `weights`, and its c̄ is the `mean`."""
+
+    def __init__(self, problem: Problem, run: Run, bundle_size: int, fix_after: int | None) -> None:
+        problem.require_separable()
+        problem.require_binary()
+        self.problem, self.run, self.fix_after = problem, run, fix_after
+        count = -(-len(problem.scenarios) // bundle_size)
+        self.bundles = [range(first, len(problem.scenarios), count) for first in range(count)]
+        self.probability = np.array([problem.probability[list(bundle)].sum() for bundle in self.bundles])
+        self.shares = self.probability / self.probability.sum()
+        self.commitments = np.zeros((0, problem.size))
+        self.weights = np.zeros((count, problem.size))
+        self.mean = np.zeros(problem.size)
+        self.ever_disagreed = np.zeros(problem.size, bool)
+        self.exact = False
+        self._agreed_for = np.zeros(problem.size, int)
+        self._visits: Counter[bytes] = Counter()
+        self._past_weights: list[np.ndarray] = []
+
+    def step(self, penalty: np.ndarray) -> None:
+        """Lines 1 to 6 the first time, and lines 8 to 14 after that."""
+        first = not len(self.commitments)
+        # For a binary c, c² = c, so ½(c − c̄)² is (½ − c̄)·c plus a constant.
+        extra_cost = 0.0 if first else self.weights + penalty * (0.5 - self.mean)
+        plans = self.run.solve_scenarios(extra_cost, groups=self.bundles, fixed=self._settled(), exact=self.exact, **SUB)
+        if np.isinf(plans.objectives).any():  # what was fixed leaves some scenario without a dispatch
+            self._agreed_for[:] = 0
+            return self.step(penalty)
+        if first:
+            self.run.bound(self.probability @ plans.bounds)
+        if not np.array_equal(plans.commitments, self.commitments):
+            self._visits[plans.commitments.tobytes()] += 1
+        previous, self.commitments = self.mean.round(), plans.commitments
+        self.mean = self.shares @ self.commitments
+        self.weights = self.weights + penalty * (self.commitments - self.mean)
+        self._past_weights.append(self.weights)
+
+        self.ever_disagreed |= self.disagreeing | (not first and previous != self.mean.round())
+        self._agreed_for = np.where(self.disagreeing, 0, 1 + self._agreed_for * (previous == self.mean.round()))
+        inconsistency = self.shares @ np.linalg.norm(self.commitments - self.mean, axis=1)
+        self.run.iteration(disagreeing=int(self.disagreeing.sum()), inconsistency=float(inconsistency))
+
+    @property
+    def disagreeing(self) -> np.ndarray:
+        return np.ptp(self.commitments, axis=0) > 0
+
+    @property
+    def is_cycling(self) -> bool:
+        return self._visits[self.commitments.tobytes()] > RETURNS_IN_A_CYCLE
+
+    def completions(self) -> list[np.ndarray]:
+        """Every commitment that keeps what the scenarios agree on."""
+        choices = list(product((0.0, 1.0), repeat=int(self.disagreeing.sum())))
+        completions = np.tile(self.commitments[0], (len(choices), 1))
+        completions[:, self.disagreeing] = choices
+        return list(completions)
+
+    def settle(self) -> None:
+        """Find a schedule without agreement: on if any scenario wants it, the majority's, or some scenario's."""
+        if not len(self.commitments):
+            return
+        compromises = self.problem.nearest(self.commitments.max(axis=0), upwards=True), self.problem.nearest(self.mean)
+        for commitment in compromises:
+            if commitment is not None and (self.run.best is None or not self.run.should_stop()):
+                self.run.evaluate(commitment)
+        for commitment in self.commitments[np.argsort(-self.probability, kind="stable")]:
+            if self.run.best is None:
+                self.run.evaluate(commitment)
+
+    def prove_bound(self) -> None:
+        """Weights that sum to zero give a Lagrangian bound, once the proximal term is left out (Gade and others)."""
+        for weights in BOUND(self):
+            plans = self.run.solve_scenarios(weights, groups=self.bundles, **SUB)
+            if DEBUG: print("bound", self.probability @ plans.bounds)
+            self.run.bound(self.probability @ plans.bounds)
+
+    def _settled(self) -> np.ndarray | None:
+        if self.fix_after is None or not (settled := self._agreed_for >= self.fix_after).any():
+            return None
+        return np.where(settled, self.commitments[0], np.nan)
+
+SUB = {}
+DEBUG = False
+BOUND = lambda h: [h.weights]
+
+def _check_options(kappa: float, epsilon: int, max_iterations: int, bundle_size: int, fix_after: int | None) -> None:
+    rules = {
+        "kappa must be above 0.": 0 < kappa < np.inf,
+        f"epsilon must be from 0 to {LARGEST_EPSILON}.": 0 <= epsilon <= LARGEST_EPSILON,
+        "max_iterations must be at least 0.": max_iterations >= 0,
+        "bundle_size must be at least 1.": bundle_size >= 1,
+        "fix_after must be at least 1.": fix_after is None or fix_after >= 1,
+    }
+    if broken := [rule for rule, holds in rules.items() if not holds]:
+        raise InputError(*broken)

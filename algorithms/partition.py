@@ -1,0 +1,145 @@
+"""Groups of scenarios that a master problem sees as one.
+
+At any commitment the cost is convex in the scenarios' data, so a group's mean scenario costs no more than
+its members do on average. A master over means is therefore still a relaxation. It is loose where a group
+mixes days that are run differently, such as calm ones that shed load, and those groups are split.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ieskit.strategy import Dispatch, Master, OutOfTime, Problem, Program, Run, Solution, solve_convex
+
+HIDDEN_SHARE = 0.3  # of the gap, that merging may cost
+MOST_SPLITS = 16  # at one commitment, as the next one may need different ones
+BATCH = 25  # scenarios in one linear program, when their costs are estimated
+
+Costs = list[np.ndarray | None]  # what each column of each scenario costs, or None without a dispatch
+
+
+class Partition:
+    def __init__(self, problem: Problem, count: int) -> None:
+        self.problem = problem
+        everyone = np.arange(len(problem.scenarios))
+        if len(everyone) <= count or not problem.mean_is_bound:
+            self.groups = list(everyone[:, None])
+        else:
+            self.groups, data = [everyone], _varying_data(problem)
+            while len(self.groups) < count:
+                spread = [self._weight(g) * data[g].var(axis=0).sum() for g in self.groups]
+                if max(spread) <= 0:
+                    break
+                widest = self.groups.pop(int(np.argmax(spread)))
+                self.groups += _halves(widest, data[widest])
+        self.means = [problem.mean(group) for group in self.groups]
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.array([self._weight(group) for group in self.groups])
+
+    @property
+    def is_merged(self) -> bool:
+        return len(self.groups) < len(self.problem.scenarios)
+
+    def representatives(self, dispatch: Dispatch) -> list[int]:
+        """The cheapest and the dearest member of each group, whose prices span those of the others."""
+        objectives = np.array([solution.objective for solution in dispatch.scenarios])
+        return sorted({int(group[pick(objectives[group])]) for group in self.groups for pick in (np.argmin, np.argmax)})
+
+    def split_by_estimate(self, run: Run, x: np.ndarray, anchor: Solution, dollars: float) -> bool:
+        """Split at a first stage, judging by linear programs with the anchor's prices, which are far cheaper."""
+        if not self.is_merged:
+            return False
+        x, count, deadline = x[: len(self.problem.first.cost)], len(self.problem.scenarios), run.deadline
+
+        def estimate(problem: Problem, batch: range) -> Costs:
+            return _estimate(problem, [problem.scenarios[s] for s in batch], x, anchor, deadline)
+
+        try:
+            batches = run.map(estimate, [range(s, min(s + BATCH, count)) for s in range(0, count, BATCH)])
+            costs = [cost for batch in batches for cost in batch]
+            return self._split(costs, lambda means: _estimate(self.problem, means, x, anchor, deadline), dollars)
+        except OutOfTime:  # what time is left goes to dispatching x
+            return False
+
+    def split_by_dispatch(self, run: Run, dispatch: Dispatch) -> bool:
+        """Split at a first stage, judging by its full dispatch."""
+        if not self.is_merged:
+            return False
+
+        def costs(scenarios: list[Program], solutions: list[Solution]) -> Costs:
+            pairs = zip(scenarios, solutions, strict=True)
+            return [None if found.x is None else np.append(s.cost * found.x, s.offset) for s, found in pairs]
+
+        def dispatched(means: list[Program]) -> Costs:
+            return costs(means, [solve_convex(mean.fixing(dispatch.first_stage), deadline=run.deadline) for mean in means])
+
+        size = dispatch.objective if dispatch.objective < np.inf else max(run.lower_bound, 0)
+        return self._split(costs(list(self.problem.scenarios), dispatch.scenarios), dispatched, run.gap * abs(size))
+
+    def _split(self, costs: Costs, cost_of: Callable[[list[Program]], Costs], dollars: float) -> bool:
+        """Halve the group whose mean hides the most, until little is hidden. Members without a dispatch go alone."""
+
+        def hidden(group: np.ndarray, mean: np.ndarray | None) -> float:
+            totals = np.array([np.inf if (cost := costs[s]) is None else cost.sum() for s in group])
+            if len(group) == 1 or mean is None:
+                return 0.0
+            return np.inf if np.isinf(totals).any() else self.problem.probability[group] @ (totals - mean.sum())
+
+        losses = list(map(hidden, self.groups, cost_of(self.means)))
+        if sum(losses) <= HIDDEN_SHARE * dollars:
+            return False
+        for _ in range(MOST_SPLITS):
+            worst = int(np.argmax(losses))
+            group, _, _ = self.groups.pop(worst), self.means.pop(worst), losses.pop(worst)
+            if stuck := [s for s in group if costs[s] is None]:
+                parts = [np.array(stuck[:1]), group[group != stuck[0]]]
+            else:
+                parts = _halves(group, np.array([costs[s] for s in group]))
+            means = [self.problem.mean(part) for part in parts]
+            self.groups, self.means = self.groups + parts, self.means + means
+            losses += map(hidden, parts, cost_of(means))
+            if sum(losses) <= HIDDEN_SHARE * dollars / 2:
+                break
+        return True
+
+    def _weight(self, group: np.ndarray) -> float:
+        return float(self.problem.probability[group].sum())
+
+
+def _estimate(problem: Problem, scenarios: list[Program], x: np.ndarray, anchor: Solution, deadline: float) -> Costs:
+    master = Master(problem.first.rows(np.arange(0)), scenarios, np.ones(len(scenarios)), [anchor] * len(scenarios))
+    with master.fixing(x):
+        solution = master.relax(0, deadline)
+    if solution.x is not None:
+        return list(master.scenario_costs(solution.x))
+    if solution.status == "stopped":
+        raise OutOfTime
+    return [None] if len(scenarios) == 1 else [_estimate(problem, [s], x, anchor, deadline)[0] for s in scenarios]
+
+
+def _varying_data(problem: Problem) -> np.ndarray:
+    """The limits that differ between scenarios, one row a scenario. Lazy rows only repeat the others'."""
+    one, columns = problem.scenarios[0], []
+    for name in ("lower", "upper", "row_lower", "row_upper"):
+        varies = np.zeros(len(getattr(one, name)), bool)
+        for scenario in problem.scenarios:
+            varies |= getattr(scenario, name) != getattr(one, name)
+        if name.startswith("row"):
+            varies &= ~one.lazy
+        columns.append(np.array([getattr(scenario, name)[varies] for scenario in problem.scenarios]))
+    return np.nan_to_num(np.hstack(columns), posinf=0, neginf=0)
+
+
+def _halves(group: np.ndarray, features: np.ndarray) -> list[np.ndarray]:
+    """Two parts, cut across the features' main direction where that leaves the least variance."""
+    centred = features - features.mean(axis=0)
+    direction = centred[np.argmax((centred**2).sum(axis=1))]
+    for _ in range(10):  # the power method
+        direction = (centred @ direction) @ centred
+        direction /= np.linalg.norm(direction) or 1
+    position = centred @ direction
+    order, left = np.argsort(position, kind="stable"), np.arange(1, len(group))
+    cut = 1 + int(np.argmax(np.cumsum(position[order])[:-1] ** 2 / (left * (len(group) - left))))
+    return [np.sort(group[order[:cut]]), np.sort(group[order[cut:]])]

@@ -1,0 +1,1 @@
+"""What comes after a solve: the result, its file, the independent check, comparisons and plots."""

@@ -1,0 +1,43 @@
+"""Which limits of the networks a dispatch reaches."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+import xarray as xr
+
+from ieskit.system.system import System
+
+REACHED = 1e-3  # in the limit's own unit (MW, bar, kSm³ or kSm³/h)
+
+# The variable, its table, and the columns that limit its size.
+LIMITS = (
+    ("line_flow", "lines", ("capacity",)),
+    ("pressure", "gas_nodes", ("pressure_min", "pressure_max")),
+    ("production", "wells", ("production_min", "production_max")),
+    ("storage_level", "storages", ("level_min", "level_max")),
+    ("withdrawal", "storages", ("withdrawal_max",)),
+    ("injection", "storages", ("injection_max",)),
+)
+
+
+def binding_limits(system: System, dispatch: xr.Dataset) -> pd.DataFrame:
+    """One row a limit, with the expected hours at it and the probability that it is reached at all."""
+    rows = []
+    for table, limit, slack in _slacks(system, dispatch):
+        reached = abs(slack) <= REACHED
+        hours = (reached * system.probability).sum(["time", "scenario"]) * system.step_hours
+        chance = (reached.any("time") * system.probability).sum("scenario")
+        rows += [(table, name, limit, h, p) for (name, h), p in zip(hours.to_series().items(), chance.values, strict=True) if h]
+    frame = pd.DataFrame(rows, columns=["table", "name", "limit", "hours", "probability"])
+    return frame.sort_values("hours", ascending=False, kind="stable", ignore_index=True)
+
+
+def _slacks(system: System, dispatch: xr.Dataset) -> Iterator[tuple[str, str, xr.DataArray]]:
+    for variable, table, limits in LIMITS:
+        if variable in dispatch:
+            for limit in limits:
+                yield table, limit, abs(dispatch[variable]) - system.dataset(table)[limit]
+    if "compressor_flow" in dispatch:
+        c, pressure = system.dataset("compressors"), dispatch["pressure"]
+        inlet, outlet = (pressure.sel(gas_node=c[end]).drop_vars("gas_node") for end in ("from_node", "to_node"))
+        yield "compressors", "ratio_max", outlet - c.ratio_max * inlet

@@ -1,0 +1,47 @@
+"""The errors that ieskit raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MOST_PROBLEMS_SHOWN = 50
+
+
+class IeskitError(Exception):
+    """The base of every error that ieskit raises on purpose."""
+
+
+class InputError(IeskitError, ValueError):
+    """A file, table or option is wrong. `problems` lists everything that was found."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = list(problems)
+
+    def __str__(self) -> str:
+        lines = self.problems[:MOST_PROBLEMS_SHOWN]
+        if hidden := len(self.problems) - len(lines):
+            lines.append(f"... and {hidden} more")
+        return "\n".join(lines)
+
+
+class SolverError(IeskitError, RuntimeError):
+    """A solver gave neither an answer nor a proof that there is none."""
+
+
+class OutOfTime(IeskitError):
+    """The time limit came in the middle of a step. A strategy that lets this through ends as `time_limit`."""
+
+
+class Infeasible(IeskitError):
+    """It is proven that no commitment has a dispatch. A strategy that lets this through ends as `infeasible`."""
+
+
+class InputWarning(UserWarning):
+    """The input was read, but may not say what its author meant."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the nearest known word, or nothing."""
+    spellings = {name.lower(): name for name in known}
+    close = get_close_matches(word.lower(), spellings, n=1)
+    return f' Did you mean "{spellings[close[0]]}"?' if close else ""

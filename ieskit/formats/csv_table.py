@@ -1,0 +1,85 @@
+"""CSV files as spreadsheets and people write them."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ieskit.errors import InputError
+from ieskit.formats.files import decode, read_bytes
+from ieskit.system.cells import Source, header_key
+
+SEPARATORS = ",;\t|"
+HEADER_WITHIN = 30  # lines: titles and notes may stand above the header
+DECIMAL_COMMA = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
+GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand to some and about one to others
+DECIMAL_POINT = re.compile(r"[-+−]?\d*\.\d+([eE][-+]?\d+)?")
+FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run such a cell, unless an apostrophe comes first
+
+
+def read_csv(path: Path, key: str, text_columns: Collection[str]) -> tuple[pd.DataFrame, Source]:
+    """The cells as text. The header is the first line that has the column `key`."""
+    text = decode(read_bytes(path), path.name)
+    if not text.strip(SEPARATORS + " \n"):
+        return pd.DataFrame(), Source(path.name)
+    separator, skipped = _find_header(text, key, path.name)
+    lines = io.StringIO(text.split("\n", skipped)[-1])
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        header = [_unguard(cell.strip()) for cell in next(reader)]
+        numbered = [(reader.line_num + skipped, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{path.name}, row {reader.line_num + skipped}: {error}.") from None
+    numbered = [(number, row) for number, row in numbered if any(row) and row != header]
+    source = Source(path.name, [number for number, _ in numbered])
+    rows = [row + [""] * (len(header) - len(row)) for _, row in numbered]
+    width = max(position for position, name in enumerate(header) if name) + 1
+    source.complain_where(
+        [any(row[width:]) for row in rows],
+        f"there are more cells than the {width} headers. Is there a stray {separator!r}, or a decimal comma?",
+    )
+    named = [position for position, name in enumerate(header) if name]
+    frame = pd.DataFrame([[row[p] for p in named] for row in rows], columns=[header[p] for p in named], dtype=object)
+    is_text = np.array([header_key(name) in text_columns for name in frame.columns])
+    frame.iloc[:, is_text] = frame.iloc[:, is_text].map(_unguard)
+    if separator != "," or '"' in text:
+        frame.iloc[:, ~is_text] = _with_decimal_points(frame.iloc[:, ~is_text], separator, source)
+    return frame, source
+
+
+def _find_header(text: str, key: str, label: str) -> tuple[str, int]:
+    for number, line in enumerate(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]):
+        for separator in sorted(SEPARATORS, key=line.count, reverse=True):
+            if key in (header_key(cell.strip().strip('"')) for cell in line.split(separator)):
+                return separator, number
+    raise InputError(f'{label}: there is no header row with a column "{key}".')
+
+
+def _with_decimal_points(cells: pd.DataFrame, separator: str, source: Source) -> pd.DataFrame:
+    """Read decimal commas, where the file shows that this is what its commas are."""
+    words = set(cells.to_numpy().ravel())
+    commas = {word for word in words if DECIMAL_COMMA.fullmatch(word)}
+    points = {word for word in words if DECIMAL_POINT.fullmatch(word)}
+    sure = not all(map(GROUPED.fullmatch, commas)) or (separator == ";" and not points)
+    doubtful = {word for word in (points if sure and commas else commas) if GROUPED.fullmatch(word)}
+    for row, column in np.argwhere(cells.isin(doubtful).to_numpy()):
+        text = f'{cells.columns[column]} is "{cells.iat[row, column]}", which may or may not mean thousands.'
+        source.complain(f"{text} Write numbers with one kind of decimal mark and no thousands mark.", row)
+    return cells.map(lambda word: word.replace(",", ".") if word in commas else word)
+
+
+def _guard(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell
+
+
+def _unguard(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write a frame and its index, so that a spreadsheet shows text as text."""
+    frame.reset_index().map(_guard).rename(columns=_guard).to_csv(path, index=False, lineterminator="\n")

@@ -1,0 +1,109 @@
+"""Line 1 of Algorithm 2: which way the gas flows in each pipe and step.
+
+Weymouth says that drop = resistance·flow, with resistance = |flow| / (K²·(π_from + π_to)). With the
+resistances held, the network is linear and needs no directions. So the mean scenario is dispatched that way,
+with a fractional commitment, and the resistances follow the flows until both settle.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+import xarray as xr
+
+from ieskit.errors import Infeasible, InputError
+from ieskit.model.assembly import assemble
+from ieskit.model.builder import Builder
+from ieskit.model.pipe_laws import Along, PipeLaw
+from ieskit.problem.compile import Compiled
+from ieskit.problem.convex import solve_relaxed
+from ieskit.problem.statement import Statement
+from ieskit.solvers.program import LINEAR, Program
+from ieskit.system.pipe_constants import pipe_table
+from ieskit.system.system import System
+
+MOST_ROUNDS = 30
+SETTLED_ROUNDS = 4  # without a change of direction
+STILL = 1e-3  # bar: where flow/K is smaller, the pipe keeps the direction that it mostly has
+MISMATCH_PRICE = 1e3  # for each bar that a drop is off, in multiples of the dearest well's cost
+
+
+def find_directions(system: System, law: PipeLaw) -> xr.DataArray:
+    """1 or −1 for each pipe and step: the table's direction, or that of the mean scenario's physical flow."""
+    pipes = pipe_table(system)
+    given = xr.where(pipes.direction == "backward", -1, 1).expand_dims(time=system.time, axis=1).copy()
+    if (pipes.direction != "").all():
+        return given
+    statement = Statement((mean := _mean_scenario(system)).probability)
+    assemble(statement, mean, _Resistive(pressure_drop_cost=law.pressure_drop_cost, linepack=law.linepack), given)
+    compiled = Compiled(statement)
+    loss, carried, mean_pressure = (compiled.places(name).ravel() for name in ("loss", "carried", "mean_pressure"))
+    program = compiled.problem.scenarios[0]
+
+    resistance, found, unchanged = np.full(len(loss), 0.05), given.to_numpy(), 0
+    for _ in range(MOST_ROUNDS):
+        try:
+            x = solve_relaxed(compiled.problem.first, _with_resistance(program, loss, carried, resistance)).x
+        except Infeasible:  # then no direction helps, and solving the model will say so
+            break
+        assert x is not None
+        flow = x[carried].reshape(given.shape)
+        mostly = np.where(flow.sum(axis=1, keepdims=True) < -STILL, -1, 1)
+        signs = np.where(np.abs(flow) > STILL, np.sign(flow), mostly).astype(int)
+        unchanged, found = (unchanged + 1) * np.array_equal(signs, found), signs
+        if unchanged >= SETTLED_ROUNDS:
+            break
+        resistance = (resistance + np.abs(x[carried]) / (2 * np.maximum(x[mean_pressure], 1))) / 2
+    return given.where(pipes.direction != "", given * found)
+
+
+def checked_directions(directions: xr.DataArray, system: System) -> xr.DataArray:
+    """A user's directions, in the order of the system's pipes and steps."""
+    try:
+        ordered = directions.sel(pipeline=system.pipes.index.to_numpy(), time=system.time.to_numpy())
+        values = ordered.transpose("pipeline", "time").to_numpy()
+    except (AttributeError, KeyError, ValueError):
+        raise InputError("directions must be a DataArray with every pipeline and time of the system.") from None
+    if not np.isin(values, (1, -1)).all():
+        raise InputError("directions must hold only 1 (forward) and -1 (backward).")
+    return xr.DataArray(values.astype(int), [system.pipes.index.rename("pipeline"), system.time])
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Resistive(PipeLaw):
+    """drop = loss, or at a high price not quite. The row that ties loss to flow changes, so it is added later."""
+
+    def add(self, m: Builder, gas: Along) -> None:
+        p, system = gas.pipes, m.system
+        carried = m.variable("carried", p, xr.where(p.direction == "", -np.inf, 0))
+        m.require("carried", carried - gas.flow / p.flow_constant == 0)
+        m.require("mean_pressure", 2 * m.variable("mean_pressure", p) - gas.inlet - gas.outlet == 0)
+        over, under = m.variable("over", p, 0), m.variable("under", p, 0)
+        m.require("loss", gas.drop - m.variable("loss", p) - over + under == 0)
+        dearest = np.max(np.r_[system.wells.cost.abs(), 1])
+        m.cost("mismatch", MISMATCH_PRICE * dearest * (over + under))
+        if self.pressure_drop_cost:  # the pipes pay for the signed drop, and this makes it the absolute one
+            against = m.variable("against", p, 0)
+            m.require("against", against + gas.drop >= 0)
+            m.cost("pressure_drop", 2 * system.pressure_drop_cost * against)
+
+
+def _with_resistance(program: Program, loss: np.ndarray, carried: np.ndarray, resistance: np.ndarray) -> Program:
+    rows, zero = np.arange(len(loss)), np.zeros(len(loss))
+    entries = (np.r_[np.ones(len(rows)), -resistance], (np.r_[rows, rows], np.r_[loss, carried]))
+    return program.but(
+        matrix=sp.vstack([program.matrix, sp.csr_array(entries, shape=(len(rows), len(program.cost)))], format="csr"),
+        row_lower=np.r_[program.row_lower, zero],
+        row_upper=np.r_[program.row_upper, zero],
+        kind=np.r_[program.kind, np.full(len(rows), LINEAR)],
+        lazy=np.r_[program.lazy, zero > 0],
+    )
+
+
+def _mean_scenario(system: System) -> System:
+    means: dict[str, object] = {"scenarios": {"name": ["mean"], "probability": [1]}}
+    for name in ("power_load", "gas_load", "wind"):
+        if len(getattr(system, name).index) and "scenario" in (series := system.array(name)).dims:
+            mean = series.weighted(system.probability).mean("scenario").clip(max=series.max("scenario"))
+            means[name] = mean.expand_dims(scenario=["mean"])
+    return system.replace(**means)

@@ -1,0 +1,41 @@
+"""The Model: every piece of physics that a system has, put together."""
+
+import time
+
+import xarray as xr
+
+from ieskit.errors import InputError
+from ieskit.model.assembly import assemble
+from ieskit.model.directions import checked_directions, find_directions
+from ieskit.model.pipe_laws import Cone, PipeLaw
+from ieskit.problem.statement import Statement
+from ieskit.system.system import System
+from ieskit.wind.scenarios import with_scenarios
+
+
+class Model(Statement):
+    """The stochastic unit commitment of a system, as a linopy model that users may add to.
+
+    `pipe_law` is the paper's cone unless given. `directions` is 1 (forward) or −1 for each `pipeline` and
+    `time`. Unless given, it comes from the pipes' table, and is found where that leaves it open.
+    The model keeps its own copy of the system, with the wind drawn if it was a forecast.
+    """
+
+    def __init__(self, system: System, *, pipe_law: PipeLaw | None = None, directions: xr.DataArray | None = None) -> None:
+        if not isinstance(system, System):
+            raise InputError(f"A Model is made from a System, such as read_case returns, not from {system!r}.")
+        if not isinstance(pipe_law, PipeLaw | None):
+            raise InputError(f"pipe_law must be an object such as ieskit.Cone(), not {pipe_law!r}.")
+        started = time.perf_counter()
+        self.system = with_scenarios(system)
+        self.pipe_law = pipe_law or Cone()
+        if directions is None:
+            self.directions = find_directions(self.system, self.pipe_law)
+        else:
+            self.directions = checked_directions(directions, self.system)
+        super().__init__(self.system.probability)
+        assemble(self, self.system, self.pipe_law, self.directions)
+        self.build_seconds = time.perf_counter() - started
+
+    def __repr__(self) -> str:
+        return f"<Model of {self.system!r}: {self.linopy.nvars} variables, {self.linopy.ncons} constraints>"

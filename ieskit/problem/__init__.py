@@ -1,0 +1,1 @@
+"""A two-stage problem: stated in linopy, compiled to sparse arrays, and solved piece by piece."""

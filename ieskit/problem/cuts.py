@@ -1,0 +1,65 @@
+"""Linear inequalities that follow from the duals of a cone solve."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ieskit.solvers.program import HEAD, LINEAR, TAIL, Program, Solution
+
+
+def rows_touching(program: Program, columns: np.ndarray) -> np.ndarray:
+    """Which rows hold one of the columns. A cone counts as a whole."""
+    touches = abs(program.matrix) @ columns.astype(float) > 0
+    cone = program.cone_of_row
+    return touches | ((cone >= 0) & np.isin(cone, cone[touches]))
+
+
+class Cut:
+    """The cost of the `inner` columns ≥ constant + slope·x, where the slope is zero on those columns.
+
+    This is weak duality over the `rows`, so the solver's accuracy decides only how tight it is. It holds
+    for any scenario with the same matrix and costs, each with a constant of its own. If the solution was
+    a proof of infeasibility, the left side is 0.
+    """
+
+    def __init__(self, program: Program, solution: Solution, inner: np.ndarray, rows: np.ndarray | bool = True) -> None:
+        assert solution.duals is not None
+        self.is_feasibility = solution.status == "infeasible"
+        duals = np.where(rows, solution.duals, 0)
+        duals[np.isinf(np.where(duals > 0, program.row_lower, program.row_upper))] = 0
+        pull = program.matrix.T @ duals
+        self.slope = np.where(inner, 0, -pull)
+        self._rows, self._inner = np.flatnonzero(duals), np.flatnonzero(inner)
+        self._duals = duals[self._rows]
+        self._reduced = ((0 if self.is_feasibility else program.cost) - pull)[inner]
+        self._x = 0 if solution.x is None else solution.x[inner]
+
+    def constant(self, program: Program) -> float:
+        rows, columns = self._rows, self._inner
+        limits = np.where(self._duals > 0, program.row_lower[rows], program.row_upper[rows])
+        ends = np.where(self._reduced > 0, program.lower[columns], program.upper[columns])
+        # A column without a limit on that side has a reduced cost of zero, up to rounding.
+        return float(self._duals @ limits + self._reduced @ np.where(np.isinf(ends), self._x, ends))
+
+
+def tangents(program: Program, values: np.ndarray, cones: np.ndarray) -> sp.csr_array:
+    """For each of the `cones`, the weights of its rows in the plane that touches it nearest to `values`."""
+    cone, tail = program.cone_of_row, program.kind == TAIL
+    rows = np.flatnonzero(np.isin(cone, cones) & (program.kind != LINEAR))
+    length = tail_lengths(program, values)[cone[rows]]
+    weights = np.where(tail[rows], -values[rows] / np.where(length > 0, length, 1), 1)
+    return sp.csr_array((weights, (np.searchsorted(cones, cone[rows]), rows)), shape=(len(cones), len(cone)))
+
+
+def tail_lengths(program: Program, values: np.ndarray) -> np.ndarray:
+    tail = program.kind == TAIL
+    return np.sqrt(np.bincount(program.cone_of_row[tail], values[tail] ** 2, int((program.kind == HEAD).sum())))
+
+
+def cone_values(program: Program, x: np.ndarray) -> np.ndarray:
+    """The value of each cone row at x."""
+    return np.where(program.kind == LINEAR, 0, program.matrix @ x - program.row_lower)
+
+
+def cone_slack(program: Program, values: np.ndarray) -> np.ndarray:
+    """head − ‖tail‖ for each cone: negative outside it, and zero on its surface."""
+    return values[program.kind == HEAD] - tail_lengths(program, values)

@@ -1,0 +1,119 @@
+"""Removing the columns that equations determine, and those that are fixed.
+
+This lets a model read like its textbook form and still be small. Angles and line flows, for one, follow
+from the injections. Once they are gone, each line limit is a row of shift factors, which is left out
+until it is violated.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import SuperLU, splu
+
+from ieskit.errors import InputError
+from ieskit.solvers.program import LINEAR, Program
+from ieskit.tolerances import ZERO_COEFFICIENT
+
+
+@dataclass
+class _Solved:
+    """What depends on the matrix alone. Implied columns are `slopes` times the kept ones, plus a constant."""
+
+    square: SuperLU
+    slopes: sp.csr_array
+    equations: sp.csr_array
+    others: sp.csr_array
+    reduced: sp.csr_array
+
+
+class Elimination:
+    """The map between the programs of all scenarios and their reduced forms."""
+
+    def __init__(self, blocks: list[Program], implied: np.ndarray, defining: np.ndarray, first_stage: int) -> None:
+        self.implied, self.defining = np.flatnonzero(implied), defining
+        self.fixed = ~implied & (np.arange(len(implied)) >= first_stage)
+        has_lower, has_upper = np.zeros((2, len(self.implied)), bool)
+        for block in blocks:
+            self.fixed &= block.lower == block.upper
+            has_lower |= block.lower[self.implied] > -np.inf
+            has_upper |= block.upper[self.implied] < np.inf
+        self.kept = np.flatnonzero(~implied & ~self.fixed)
+        # The limits of an implied column become rows, one for each side.
+        self.limited = np.r_[np.flatnonzero(has_lower), np.flatnonzero(has_upper)]
+        self._is_lower = np.arange(len(self.limited)) < has_lower.sum()
+        self._solved: dict[int, _Solved] = {}
+        self._last: dict[str, np.ndarray] = {}
+
+    def _for(self, block: Program) -> _Solved:
+        if id(block.matrix) not in self._solved:
+            equations, others = block.matrix[self.defining], block.matrix[~self.defining]
+            square = equations[:, self.implied]
+            try:
+                factors, slopes = splu(square.tocsc()), _solve_in_parts(square, -equations[:, self.kept])
+            except (RuntimeError, np.linalg.LinAlgError):
+                raise InputError("The network's equations have no unique solution. Do reactances cancel?") from None
+            rest = _without_noise(others[:, self.kept] + others[:, self.implied] @ slopes)
+            reduced = sp.vstack([rest, slopes[self.limited]], format="csr")
+            self._solved[id(block.matrix)] = _Solved(factors, slopes, equations, others, reduced)
+        return self._solved[id(block.matrix)]
+
+    def point(self, block: Program, kept: np.ndarray | float) -> np.ndarray:
+        """All columns, from the kept ones."""
+        solved = self._for(block)
+        x = np.where(self.fixed, block.lower, 0)
+        x[self.kept] = kept
+        x[self.implied] = solved.square.solve(block.row_lower[self.defining] - solved.equations @ x)
+        return x
+
+    def duals(self, block: Program, reduced: np.ndarray) -> np.ndarray:
+        """The duals of all rows, from those of the reduced program."""
+        solved, y = self._for(block), np.zeros(len(self.defining))
+        y[~self.defining], limits = np.split(reduced, [solved.others.shape[0]])
+        left = (block.cost - solved.others.T @ y[~self.defining])[self.implied]
+        y[self.defining] = solved.square.solve(left - np.bincount(self.limited, limits, len(left)), trans="T")
+        return y
+
+    def reduce(self, block: Program) -> Program:
+        solved, origin = self._for(block), self.point(block, 0.0)
+        shift, limited = solved.others @ origin, self.implied[self.limited]
+        lower = np.where(self._is_lower, block.lower[limited] - origin[limited], -np.inf)
+        upper = np.where(self._is_lower, np.inf, block.upper[limited] - origin[limited])
+        arrays = {
+            "cost": block.cost[self.kept] + solved.slopes.T @ block.cost[self.implied],
+            **{name: getattr(block, name)[self.kept] for name in ("lower", "upper", "integer", "priced")},
+            "row_lower": np.r_[block.row_lower[~self.defining] - shift, lower],
+            "row_upper": np.r_[block.row_upper[~self.defining] - shift, upper],
+            "kind": np.r_[block.kind[~self.defining], np.full(len(limited), LINEAR)],
+            "lazy": np.r_[block.lazy[~self.defining], np.ones(len(limited), bool)],
+        }
+        for name, values in arrays.items():  # scenarios share whatever is alike
+            if not np.array_equal(values, self._last.get(name, [np.nan])):
+                self._last[name] = values
+        return Program(offset=float(block.offset + block.cost @ origin), matrix=solved.reduced, **self._last)
+
+
+def _solve_in_parts(square: sp.csr_array, right: sp.csr_array) -> sp.csr_array:
+    """square⁻¹·right, for a matrix that falls into many small independent parts, such as one an hour."""
+    size = square.shape[0]
+    if size == 0:
+        return right
+    count, part = connected_components(sp.block_array([[None, square], [square.T, None]]), directed=False)
+    row_order, column_order = np.argsort(part[:size], kind="stable"), np.argsort(part[size:], kind="stable")
+    square, right = square[row_order][:, column_order], right[row_order]
+    ends = np.r_[0, np.cumsum(np.bincount(part[:size], minlength=count))]
+    pieces = []
+    for start, stop in zip(ends[:-1], ends[1:], strict=True):
+        rows = right[start:stop]
+        used = np.unique(rows.indices)
+        dense = splu(square[start:stop, start:stop].tocsc()).solve(rows[:, used].toarray())
+        piece = _without_noise(sp.csr_array(dense))
+        pieces.append(sp.csr_array((piece.data, used[piece.indices], piece.indptr), shape=rows.shape))
+    return sp.vstack(pieces, format="csr")[np.argsort(column_order)]
+
+
+def _without_noise(matrix: sp.csr_array) -> sp.csr_array:
+    matrix.data[np.abs(matrix.data) < ZERO_COEFFICIENT] = 0
+    matrix.eliminate_zeros()
+    return matrix

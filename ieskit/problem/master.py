@@ -1,0 +1,188 @@
+"""A MILP over some scenarios, with each one's convex block replaced by its prices."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ieskit.problem.cuts import Cut
+from ieskit.problem.pricing import NewRows, PricedScenario, Split
+from ieskit.problem.problem import extensive_form, shifted
+from ieskit.solvers.clock import seconds_until
+from ieskit.solvers.highs import NO_NODE_LIMIT, Highs
+from ieskit.solvers.program import Program, Solution, typical_cost
+from ieskit.tolerances import INTEGRALITY
+
+CUT_SHARE = 0.05  # of the gap: a cut that would raise a scenario's cost by less stays out of the MILP
+ROUNDING_NODES = 200  # branch-and-bound nodes for a search around the relaxation
+
+
+class Master:
+    """The first stage and some `scenarios`, whose costs count with their `weights`.
+
+    It is a relaxation, so its bounds are proven ones, and it becomes exact where it matters as it `learn`s
+    from cone solves. `anchors` has a first one for each scenario: a feasible solve of it, or of another with
+    the same matrix and costs. `priced` overrides which columns are left out; cones that stay in get tangents.
+    A solution's `x` begins with the first stage.
+    """
+
+    def __init__(
+        self,
+        first: Program,
+        scenarios: Sequence[Program],
+        weights: Sequence[float] | np.ndarray,
+        anchors: Sequence[Solution],
+        priced: np.ndarray | None = None,
+    ) -> None:
+        self._first, self._size = first, len(first.cost)
+        distinct = {id(s.matrix): s for s in scenarios}
+        splits = {key: Split(s, s.priced if priced is None else priced) for key, s in distinct.items()}
+        unit = typical_cost(scenarios[0].cost) if scenarios else 1.0
+        self._parts = [PricedScenario(s, splits[id(s.matrix)], a, unit) for s, a in zip(scenarios, anchors, strict=True)]
+        self._starts = np.cumsum([self._size, *(len(part.program.cost) - self._size for part in self._parts)])
+        self.program = extensive_form(first, [part.program for part in self._parts], weights)
+        self._limits = self.program.lower, self.program.upper
+        self._solver = Highs(self.program)
+        for number, anchor in enumerate(anchors):
+            self._add(number, self._parts[number].binding_cones(anchor))
+
+    # Changing it.
+
+    def learn(self, scenario: Program, solution: Solution) -> None:
+        """Take in a cone solve of `scenario`. Its cut serves every scenario with the same matrix and costs."""
+        cut = None
+        for number, part in enumerate(self._parts):
+            if part.scenario.matrix is scenario.matrix and part.scenario.cost is scenario.cost:
+                cut = cut or Cut(scenario, solution, part.split.priced, part.split.inner_rows)
+                if part.split.priced.any():
+                    part.remember(cut)
+            if part.scenario is scenario:
+                self._add(number, part.binding_cones(solution))
+
+    def set_extra_cost(self, extra: np.ndarray) -> None:
+        """Add this to the cost of the decisions, in place of any earlier extra cost."""
+        self._solver.set_costs(self.program.cost[: len(extra)] + extra)
+
+    def add_columns(self, cost: np.ndarray, lower: np.ndarray) -> None:
+        """Add continuous columns after all the others."""
+        self._solver.add_columns(cost, lower)
+
+    def add_rows(self, matrix: sp.csr_array, lower: np.ndarray) -> None:
+        """Require matrix·x ≥ lower."""
+        self._solver.add_rows(*NewRows.at_least(sp.csr_array(matrix), lower))
+
+    @contextmanager
+    def fixing(self, values: np.ndarray | None) -> Iterator[None]:
+        """Fix the leading columns meanwhile, except where `values` is NaN. Bounds then hold for that only."""
+        if values is None:
+            yield
+            return
+        outer, at = self._limits, np.flatnonzero(~np.isnan(values))
+        self._limits = lower, upper = outer[0].copy(), outer[1].copy()
+        lower[at], upper[at] = np.maximum(lower[at], values[at]), np.minimum(upper[at], values[at])
+        self._solver.set_limits(lower[: len(values)], upper[: len(values)])
+        try:
+            yield
+        finally:
+            self._limits = outer
+            self._solver.set_limits(outer[0][: len(values)], outer[1][: len(values)])
+
+    # Solving it.
+
+    def relax(self, gap: float, deadline: float = np.inf, tangent_rounds: int = 0) -> Solution:
+        """Solve without integrality, adding the rows that turn out to be violated."""
+        while True:
+            solution = self._solver.relax(deadline)
+            if solution.x is None or not self._separate(solution, gap, tangent_rounds > 0):
+                return solution
+            tangent_rounds -= 1
+
+    def at(self, x: np.ndarray, gap: float, deadline: float = np.inf) -> Solution:
+        """The best solution with the integer values that x has. It proves no bound."""
+        with self.fixing(np.where(self.program.integer[: len(x)], np.round(x[: len(self.program.cost)]), np.nan)):
+            return replace(self.relax(gap, deadline), bound=-np.inf)
+
+    def round(self, relaxed: Solution, gap: float, deadline: float = np.inf, start: np.ndarray | None = None) -> Solution:
+        """Search near a `relaxed` solution, whose bound stands. This is often all that a MILP needs.
+
+        What the relaxation leaves whole is fixed, except next to a fractional decision or where `start` differs.
+        """
+        assert relaxed.x is not None
+        x, integer = relaxed.x[: self._size], self._first.integer
+        loose = integer & (np.abs(x - np.round(x)) > INTEGRALITY)
+        if start is not None:
+            loose |= integer & (start[: self._size].round() != x.round())
+        loose[1:], loose[:-1] = loose[1:] | loose[:-1], loose[:-1] | loose[1:]
+        good_enough = relaxed.objective + gap * abs(relaxed.objective)
+        with self.fixing(np.where(integer & ~loose, np.round(x), np.nan)):
+            best = None if start is None else self.at(start, gap, deadline)
+            found = self._branch(gap / 4, deadline, best, ROUNDING_NODES, good_enough)
+        return replace(found, status="optimal" if found.objective <= good_enough else "stopped", bound=relaxed.bound)
+
+    def solve(
+        self, gap: float, deadline: float = np.inf, start: np.ndarray | None = None, nodes: int = NO_NODE_LIMIT
+    ) -> Solution:
+        """Solve to a relative gap, from the commitment `start` if it is feasible, in at most `nodes` nodes."""
+        best = None if start is None else self.at(start, gap, deadline)
+        relaxed = self.relax(gap, deadline)
+        if relaxed.x is None or self.is_whole(relaxed.x):
+            return relaxed
+        if best is not None and best.x is not None and best.objective - relaxed.bound <= gap * abs(best.objective):
+            return replace(best, bound=relaxed.bound)
+        found = self._branch(gap, deadline, best, nodes)
+        return replace(found, bound=max(found.bound, relaxed.bound))
+
+    def is_whole(self, x: np.ndarray) -> bool:
+        return bool((np.abs(x - np.round(x))[self._solver.integer] <= INTEGRALITY).all())
+
+    def decided(self, x: np.ndarray, number: int) -> np.ndarray:
+        """The first stage and one scenario's integers at x, in that scenario's columns, and NaN elsewhere."""
+        part = self._parts[number]
+        values = np.full(len(part.scenario.cost), np.nan)
+        values[part.split.kept] = self._part(x, number)[:-1]
+        values = np.where(part.scenario.integer, np.round(values), np.nan)
+        values[: self._size] = np.where(self._first.integer, values[: self._size], x[: self._size])
+        return values
+
+    def scenario_costs(self, x: np.ndarray) -> list[np.ndarray]:
+        """What each column of each scenario costs at x, with the scenario's constant last."""
+        return [np.append(p.program.cost * self._part(x, n), p.program.offset) for n, p in enumerate(self._parts)]
+
+    def _branch(
+        self, gap: float, deadline: float, best: Solution | None, nodes: int, good_enough: float = -np.inf
+    ) -> Solution:
+        """Branch and bound, again whenever its answer breaks rows that were held back, and that matters."""
+        best, bound = best or Solution("stopped"), -np.inf
+        while True:
+            found = self._solver.solve(gap, deadline, start=best.x, nodes=nodes, good_enough=good_enough)
+            bound, status = max(bound, found.bound), found.status
+            changed = found.x is not None and self._separate(found, gap, tangents=True)
+            if changed and found.x is not None and seconds_until(deadline) > 0:
+                found = self.at(found.x, gap, deadline)
+                best = best if best.x is None else self.at(best.x, gap, deadline)
+            best = min(best, found, key=lambda solution: solution.objective)
+            close = best.x is not None and best.objective <= max(bound + gap * abs(best.objective), good_enough)
+            if close or not changed or (status != "optimal" and best.x is not None) or seconds_until(deadline) == 0:
+                return replace(best, status=status, bound=min(bound, best.objective))
+
+    def _separate(self, solution: Solution, gap: float, tangents: bool) -> bool:
+        assert solution.x is not None
+        added = False
+        for number, part in enumerate(self._parts):
+            x = self._part(solution.x, number)
+            added |= self._add(number, part.violated_lazy_rows(x))
+            added |= self._add(number, part.violated_cut(x, CUT_SHARE * gap * abs(solution.objective)))
+            if tangents and len(part.split.cones):
+                added |= self._add(number, part.violated_cones(x))
+        return added
+
+    def _part(self, x: np.ndarray, number: int) -> np.ndarray:
+        return np.r_[x[: self._size], x[self._starts[number] : self._starts[number + 1]]]
+
+    def _add(self, number: int, rows: NewRows | None) -> bool:
+        if rows is not None:
+            matrix = shifted(rows.matrix, self._size, self._starts[number], self._starts[-1])
+            self._solver.add_rows(matrix, rows.lower, rows.upper)
+        return rows is not None

@@ -1,0 +1,113 @@
+"""The best commitment for one scenario or a few, as hedging asks for it again and again."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ieskit.errors import OutOfTime, SolverError
+from ieskit.problem.convex import NO_ROWS, lazy_rows_used, solve_convex, solve_relaxed
+from ieskit.problem.master import Master
+from ieskit.solvers.clock import seconds_until
+from ieskit.solvers.highs import NO_NODE_LIMIT
+from ieskit.solvers.program import Program, Solution
+from ieskit.tolerances import SMALLEST_GAP
+
+MOST_ROUNDS = 200  # of cuts, for one solve that must be exact
+QUICK_ROUNDS = 2  # of cuts, for one solve in a series
+
+
+class Subproblem:
+    """A master problem that checks its own answers by a full dispatch, and learns from them."""
+
+    def __init__(
+        self,
+        first: Program,
+        scenarios: Sequence[Program],
+        shares: Sequence[float] | np.ndarray = (1.0,),
+        anchors: Sequence[Solution] | None = None,
+        deadline: float = np.inf,
+    ) -> None:
+        anchors = anchors or [solve_relaxed(first, scenario, deadline) for scenario in scenarios]
+        self._first, self._scenarios, self._shares = first, scenarios, np.asarray(shares)
+        self._master = Master(first, scenarios, shares, anchors)
+        self._likely = lazy_rows_used(scenarios[0], anchors[0])
+        self._previous: np.ndarray | None = None
+        self._checked: set[bytes] = set()
+        self._trusted_for = self._patience = 0
+        self.dispatches: list[Solution] = []  # of the last commitment that was checked
+
+    def solve(
+        self,
+        gap: float,
+        deadline: float = np.inf,
+        extra_cost: np.ndarray | None = None,
+        fixed: np.ndarray | None = None,
+        exact: bool = True,
+        nodes: int = NO_NODE_LIMIT,
+    ) -> Solution:
+        """Solve to a gap. Unless `exact`, a check that finds the prices right doubles the time to the next."""
+        master, bound = self._master, -np.inf
+        if extra_cost is not None:
+            master.set_extra_cost(extra_cost)
+        for done in range(MOST_ROUNDS):
+            with master.fixing(fixed):
+                plan = master.solve(gap, deadline, self._previous, nodes)
+                if plan.status == "stopped" and plan.x is None and seconds_until(deadline) > 0:
+                    plan = master.solve(gap, deadline)
+            if plan.status == "infeasible":
+                return plan
+            if plan.x is None:
+                raise OutOfTime
+            bound = max(bound, plan.bound)
+            self._previous = plan.x
+            self._trusted_for -= 1
+            if not exact and (self._trusted_for >= 0 or seconds_until(deadline) == 0):
+                break
+            missed = self._check(plan.x, deadline, skip_known=not exact)
+            if missed <= max(gap, SMALLEST_GAP) * abs(plan.objective):
+                self._trusted_for = self._patience = 2 * self._patience + 1
+                break
+            self._patience = 0
+            if not exact and done + 1 >= QUICK_ROUNDS and missed < np.inf:
+                break
+        else:
+            raise SolverError(f"A subproblem's cuts had not settled after {MOST_ROUNDS} rounds.")
+        return replace(plan, bound=bound)
+
+    def _check(self, x: np.ndarray, deadline: float, skip_known: bool) -> float:
+        """By how much the master underestimates the cost of x."""
+        master, size = self._master, len(self._first.cost)
+        key = np.round(x, 9)[master.program.integer | (np.arange(len(x)) < size)].tobytes()
+        known = key in self._checked
+        if known and skip_known:
+            return 0.0
+        self._checked.add(key)
+        self.dispatches = []
+        for number, scenario in enumerate(self._scenarios):
+            solution = solve_convex(scenario.fixing(master.decided(x, number)), self._likely, deadline)
+            self._likely = np.union1d(self._likely, lazy_rows_used(scenario, solution))
+            self.dispatches.append(solution)
+            master.learn(scenario, solution)
+        if any(solution.x is None for solution in self.dispatches):
+            self._checked.remove(key)
+            return np.inf
+        estimates = [costs.sum() for costs in master.scenario_costs(x)]
+        return 0.0 if known else float(self._shares @ (np.array([s.objective for s in self.dispatches]) - estimates))
+
+
+def dispatch(scenario: Program, first_stage: np.ndarray, likely: np.ndarray = NO_ROWS, deadline: float = np.inf) -> Solution:
+    """The cheapest operation of one scenario at a given first stage. Its cost leaves out the first stage's."""
+    fixed = scenario.fixing(first_stage)
+    relaxed = solve_convex(fixed, likely, deadline)
+    if relaxed.x is None or not fixed.integer.any():
+        return relaxed
+    size = len(first_stage)
+    columns = {name: getattr(fixed, name)[:size] for name in ("lower", "upper", "integer", "priced")}
+    first = fixed.rows(NO_ROWS)
+    first = first.but(cost=np.zeros(size), offset=0.0, matrix=first.matrix[:, :size], **columns)
+    subproblem = Subproblem(first, [fixed], anchors=[relaxed])
+    plan = subproblem.solve(SMALLEST_GAP, deadline)
+    if plan.status == "stopped":
+        raise OutOfTime
+    return plan if plan.x is None else subproblem.dispatches[0]

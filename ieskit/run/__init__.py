@@ -1,0 +1,1 @@
+"""What stands between a strategy and the machine: the registry, the run, its workers and its progress."""

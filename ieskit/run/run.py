@@ -1,0 +1,220 @@
+"""The run: all that a strategy can ask for and report."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ieskit.errors import IeskitError, Infeasible
+from ieskit.problem.convex import NO_ROWS, lazy_rows_used
+from ieskit.problem.problem import Group, Problem
+from ieskit.run import tasks
+from ieskit.run.pool import Pool
+from ieskit.solvers.highs import NO_NODE_LIMIT
+from ieskit.solvers.program import Solution, typical_cost
+from ieskit.tolerances import BOUND_NOISE, SMALLEST_GAP
+
+SECONDS_PER_ROW = 5e-5  # a cautious guess at a dispatch's time, used until one has been measured
+MOST_TASKS = 100  # for one dispatch; more scenarios than this go in batches
+
+
+@dataclass(frozen=True, eq=False)
+class Plans:
+    """What each scenario would do on its own, one row a scenario. Objectives include the extra cost."""
+
+    commitments: np.ndarray
+    objectives: np.ndarray
+    bounds: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """Every scenario's operation at one first stage. The objective is ∞ if any has none."""
+
+    first_stage: np.ndarray
+    objective: float
+    scenarios: list[Solution]
+
+    @classmethod
+    def of(cls, problem: Problem, x: np.ndarray, scenarios: list[Solution]) -> "Dispatch":
+        if any(solution.x is None for solution in scenarios):
+            return cls(x, np.inf, scenarios)
+        expected = problem.probability @ [solution.objective for solution in scenarios]
+        return cls(x, float(problem.first.cost @ x + problem.first.offset + expected), scenarios)
+
+
+class Run:
+    """Solves, evaluates and keeps the best schedule and the best bound, whoever found them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        pool: Pool,
+        strategy: str,
+        gap: float,
+        started: float,
+        time_limit: float = np.inf,
+        listeners: Sequence[Callable[[dict[str, Any]], Any]] = (),
+        dispatches_after: int = 1,
+    ) -> None:
+        self.problem = problem
+        self.strategy = strategy  # the name that the result carries
+        self.gap = max(gap, SMALLEST_GAP)  # the gap to prove
+        self.lower_bound = -np.inf
+        self.best: Dispatch | None = None
+        self._pool, self._listeners = pool, listeners
+        self._started, self._end = started, started + time_limit
+        rows = int((~problem.scenarios[0].lazy).sum()) * len(problem.scenarios)
+        self._dispatch_seconds = min(SECONDS_PER_ROW * rows / pool.workers, time_limit / 2)
+        self._dispatches_after = dispatches_after
+        self._dollar = typical_cost(problem.scenarios[0].cost)
+        self._likely = NO_ROWS
+        self._objectives: dict[bytes, float] = {}
+        self.history: list[dict[str, Any]] = []
+        self.trace: list[tuple[float, float, float]] = []
+        self.interrupted = False
+
+    # Asking.
+
+    def solve_scenarios(
+        self,
+        extra_cost: np.ndarray | float = 0.0,
+        *,
+        groups: Sequence[Group] | None = None,
+        fixed: np.ndarray | None = None,
+        gap: float | None = None,
+        nodes: int | None = None,
+        exact: bool = False,
+    ) -> Plans:
+        """Solve each scenario, or each of the `groups` of scenarios, on its own and in parallel.
+
+        `extra_cost` is added to the cost of the decisions: one vector, or one row a scenario. `fixed` holds
+        decisions at its values, except where it is NaN. `nodes` limits each search. With `exact`, each answer
+        is checked by a full dispatch; otherwise only as often as the checks find something.
+        """
+        self.problem.require_separable()
+        groups = [[s] for s in range(len(self.problem.scenarios))] if groups is None else groups
+        extra = np.broadcast_to(extra_cost, (len(groups), self.problem.size))
+        options = {"gap": self.gap if gap is None else gap, "deadline": self.deadline, "fixed": fixed}
+        options |= {"nodes": nodes or NO_NODE_LIMIT, "exact": exact}
+        calls = [(tuple(map(int, g)), options | {"extra_cost": np.array(cost)}) for g, cost in zip(groups, extra, strict=True)]
+        commitments, objectives, bounds = zip(*self._pool.map(tasks.solve_group, calls, sticky=True), strict=True)
+        if fixed is None and any(commitment is None for commitment in commitments):
+            raise Infeasible
+        rows = np.array([np.full(self.problem.size, np.nan) if c is None else c for c in commitments])
+        whole = self.problem.first.integer[: self.problem.size]
+        return Plans(np.where(whole, np.round(rows) + 0.0, rows), np.array(objectives), np.array(bounds))
+
+    def evaluate(self, *commitments: np.ndarray) -> list[float]:
+        """The objective of each commitment, or ∞ if it is infeasible. The best one so far is kept."""
+        stages = [self.problem.complete(commitment) for commitment in commitments]
+        new = {self._key(x): x for x in stages if x is not None and self._key(x) not in self._objectives}
+        self._dispatch(list(new.values()))
+        return [np.inf if x is None else self._objectives[self._key(x)] for x in stages]
+
+    def dispatch(self, first_stage: np.ndarray) -> Dispatch:
+        """As `evaluate`, with each scenario's solution and duals. The first stage is whole, and may be fractional."""
+        return self._dispatch([np.array(first_stage[: len(self.problem.first.cost)], dtype=float)])[0]
+
+    def anchors(self) -> list[Solution]:
+        """A first cone solve for each scenario, from which a `Master` takes its prices."""
+        count = len(self.problem.scenarios)
+        if self.problem.mean_is_bound:
+            found = self._pool.map(tasks.anchor, [(0, self.deadline)]) * count
+        else:
+            found = self._pool.map(tasks.anchor, [(s, self.deadline) for s in range(count)])
+        self._likely = np.union1d(self._likely, lazy_rows_used(self.problem.scenarios[0], found[0]))
+        return found
+
+    def map(self, function: Callable[[Problem, Any], Any], items: Iterable[Any]) -> list[Any]:
+        """`function(problem, item)` for each item, on the workers."""
+        return self._pool.map(tasks.call, [(function, item) for item in items])
+
+    # Reporting.
+
+    def bound(self, value: float) -> None:
+        """Report a proven lower bound on the optimal objective. ∞ proves that there is no schedule."""
+        if value > self.lower_bound:
+            self.lower_bound = float(value)
+            self._improved()
+        if value == np.inf:
+            raise Infeasible
+
+    def iteration(self, **figures: Any) -> None:
+        """Report one iteration, with any figures for the history."""
+        state = {"objective": self.objective, "lower_bound": self.lower_bound, "gap": self.proven_gap}
+        row = {"iteration": len(self.history), "seconds": time.time() - self._started}
+        row |= {name: value if np.isfinite(value) else np.nan for name, value in state.items()} | figures
+        self.history.append(row)
+        for listener in self._listeners:
+            self.interrupted |= listener(dict(row)) is True
+
+    def should_stop(self) -> bool:
+        """Whether the gap is proven, the time is up or the user has asked to stop."""
+        return self.proven_gap <= self.gap or self.interrupted or time.time() >= self.deadline
+
+    @property
+    def objective(self) -> float:
+        """That of the best schedule so far, or ∞."""
+        return np.inf if self.best is None else self.best.objective
+
+    @property
+    def proven_gap(self) -> float:
+        if self.best is None:
+            return np.inf
+        if (difference := self.objective - self.lower_bound) <= SMALLEST_GAP * self._dollar:
+            return 0.0
+        return difference / abs(self.objective) if self.objective else np.inf
+
+    @property
+    def deadline(self) -> float:
+        """The `time.time()` at which searching must end, so that there is time left for one dispatch."""
+        most = max(self._dispatch_seconds, (self._end - self._started) / 2)
+        return self._end - min(self._dispatches_after * self._dispatch_seconds, most)
+
+    @property
+    def feasible_commitments(self) -> list[np.ndarray]:
+        """All that have been dispatched, the best first."""
+        ranked = sorted(self._objectives.items(), key=lambda item: item[1])
+        return [np.frombuffer(key) for key, objective in ranked if objective < np.inf]
+
+    # The machinery.
+
+    def _key(self, first_stage: np.ndarray) -> bytes:
+        return (np.round(first_stage[: self.problem.size], 9) + 0.0).tobytes()
+
+    def _dispatch(self, stages: list[np.ndarray]) -> list[Dispatch]:
+        problem, start = self.problem, time.time()
+        count = len(problem.scenarios)
+        batch = -(-count // MOST_TASKS)
+        batches = [range(s, min(s + batch, count)) for s in range(0, count, batch)]
+        checked = [self._as_schedule(x) for x in stages]
+        calls = [(scenarios, x, self._likely, self._end) for x, _ in checked for scenarios in batches]
+        solved = [solution for some in self._pool.map(tasks.dispatch_some, calls) for solution in some]
+        used = [lazy_rows_used(problem.scenarios[0], solution) for solution in solved]
+        self._likely = np.unique(np.concatenate([self._likely, *used]))
+        dispatches = []
+        for number, (x, is_schedule) in enumerate(checked):
+            dispatches.append(Dispatch.of(problem, x, solved[number * count : (number + 1) * count]))
+            if is_schedule:
+                self._objectives[self._key(x)] = objective = dispatches[-1].objective
+                if objective < self.objective:
+                    self.best = dispatches[-1]
+                    self._improved()
+        if stages:
+            self._dispatch_seconds = 1.5 * (time.time() - start) / len(stages)
+        return dispatches
+
+    def _as_schedule(self, x: np.ndarray) -> tuple[np.ndarray, bool]:
+        """A first stage freed of rounding noise, and whether it is whole and keeps the first-stage rules."""
+        completed = self.problem.complete(x) if self.problem.is_whole(x) else None
+        return (x, False) if completed is None else (completed, True)
+
+    def _improved(self) -> None:
+        if self.best is not None and self.lower_bound > self.objective:
+            if self.lower_bound - self.objective > BOUND_NOISE * (abs(self.objective) + self._dollar):
+                raise IeskitError(f"The bound {self.lower_bound} is above a schedule's objective, {self.objective}.")
+            self.lower_bound = self.objective
+        self.trace.append((time.time() - self._started, self.objective, self.lower_bound))

@@ -1,0 +1,61 @@
+"""What workers do. Each task takes the worker's `Workspace` first."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ieskit.errors import SolverError
+from ieskit.problem.convex import lazy_rows_used, solve_relaxed
+from ieskit.problem.subproblem import Subproblem, dispatch
+from ieskit.problem.tighten import tighten
+from ieskit.run.pool import Workspace
+from ieskit.solvers.program import Solution
+
+
+def anchor(workspace: Workspace, scenario: int, deadline: float) -> Solution:
+    """A first cone solve to take prices from. Scenarios that differ only in their data share the mean's."""
+    problem = workspace.problem
+    if problem.mean_is_bound:
+        return workspace.cached("anchor", lambda: solve_relaxed(problem.first, problem.mean(), deadline))
+    return workspace.cached(("anchor", scenario), lambda: solve_relaxed(problem.first, problem.scenarios[scenario], deadline))
+
+
+def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str, Any]) -> tuple[Any, float, float]:
+    """The commitment, objective and bound of some scenarios on their own."""
+    problem = workspace.problem
+
+    def build() -> Subproblem:
+        anchors = [anchor(workspace, scenario, options["deadline"]) for scenario in group]
+        return Subproblem(problem.first, [problem.scenarios[s] for s in group], problem.shares(group), anchors)
+
+    try:
+        plan = workspace.cached(group, build).solve(**options)
+    except SolverError as error:
+        raise SolverError(f'Scenario "{problem.names[group[0]]}": {error}') from None
+    commitment = None if plan.x is None else plan.x[: problem.size]
+    return commitment, plan.objective, plan.bound
+
+
+def dispatch_some(
+    workspace: Workspace, scenarios: range, first_stage: np.ndarray, likely: np.ndarray, deadline: float
+) -> list[Solution]:
+    problem, solutions = workspace.problem, []
+    for number in scenarios:
+        try:
+            solutions.append(dispatch(problem.scenarios[number], first_stage, likely, deadline))
+        except SolverError as error:
+            raise SolverError(f'Scenario "{problem.names[number]}": {error}') from None
+        likely = np.union1d(likely, lazy_rows_used(problem.scenarios[number], solutions[-1]))
+    return solutions
+
+
+def tighten_one(workspace: Workspace, scenario: int, start: Solution, cones: np.ndarray, deadline: float) -> tuple:
+    program = workspace.problem.scenarios[scenario]
+    assert start.x is not None
+    decided = program.integer | (np.arange(len(start.x)) < len(workspace.problem.first.cost))
+    return tighten(program.fixing(np.where(decided, start.x, np.nan)), start, cones, deadline)
+
+
+def call(workspace: Workspace, function: Callable, item: Any) -> Any:
+    return function(workspace.problem, item)

@@ -1,0 +1,81 @@
+"""What goes into a solver and what comes out."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+LINEAR, HEAD, TAIL = 0, 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise cost·x + offset, with lower ≤ x ≤ upper and row_lower ≤ matrix·x ≤ row_upper.
+
+    Cones are rows too. A row of kind HEAD and the TAIL rows after it stand for ‖tail‖ ≤ head, where a
+    row's value is matrix·x − row_lower. A `lazy` row is rarely binding, so it may be left out until it is
+    violated. The `priced` columns form a convex block that a MILP may replace with cuts.
+    """
+
+    cost: np.ndarray
+    offset: float
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    priced: np.ndarray
+    matrix: sp.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    kind: np.ndarray
+    lazy: np.ndarray
+
+    def but(self, **changes: Any) -> "Program":
+        return replace(self, **changes)
+
+    def rows(self, keep: np.ndarray) -> "Program":
+        """The program with only these rows."""
+        return self.but(**{name: getattr(self, name)[keep] for name in ROW_FIELDS})
+
+    def fixing(self, values: np.ndarray) -> "Program":
+        """The program with its leading columns fixed, except where `values` is NaN."""
+        at = np.flatnonzero(~np.isnan(values))
+        lower, upper, integer = self.lower.copy(), self.upper.copy(), self.integer.copy()
+        lower[at] = upper[at] = values[at]
+        integer[at] = False
+        return self.but(lower=lower, upper=upper, integer=integer)
+
+    def violation(self, x: np.ndarray) -> np.ndarray:
+        """How far each linear row is outside its limits."""
+        value = self.matrix @ x
+        return np.where(self.kind == LINEAR, np.maximum(self.row_lower - value, value - self.row_upper), 0)
+
+    @property
+    def cone_of_row(self) -> np.ndarray:
+        """The number of each row's cone, or −1."""
+        return np.where(self.kind == LINEAR, -1, np.cumsum(self.kind == HEAD) - 1)
+
+
+COLUMN_FIELDS = ("cost", "lower", "upper", "integer", "priced")
+ROW_FIELDS = ("matrix", "row_lower", "row_upper", "kind", "lazy")
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solver's answer. `x` is None if it has no point, and `bound` is −∞ if it proved none.
+
+    `duals` are the derivatives of the objective by the rows' limits, or a ray that proves infeasibility.
+    """
+
+    status: Literal["optimal", "infeasible", "stopped"]
+    x: np.ndarray | None = None
+    objective: float = np.inf
+    bound: float = -np.inf
+    duals: np.ndarray | None = None
+
+
+def typical_cost(cost: np.ndarray) -> float:
+    """A power of two near the smaller costs. Solvers' tolerances are absolute, so costs are divided by it."""
+    sizes = np.abs(cost[cost != 0])
+    sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]
+    return float(2 ** np.round(np.log2(np.quantile(sizes, 0.25)))) if sizes.size else 1.0

@@ -1,0 +1,65 @@
+"""Mixed-integer cone programs, by SCIP."""
+
+import numpy as np
+import pyscipopt
+
+from ieskit.errors import SolverError
+from ieskit.solvers.clock import seconds_until
+from ieskit.solvers.program import HEAD, LINEAR, Program, Solution, typical_cost
+
+
+def solve(program: Program, gap: float, deadline: float, start: np.ndarray | None) -> Solution:
+    scale = typical_cost(program.cost)
+    model, x = _build(program, scale)
+    if start is not None and len(start):
+        guess = model.createPartialSol()
+        for variable, value in zip(x, start, strict=False):
+            model.setSolVal(guess, variable, value)
+        model.addSol(guess)
+    model.setParams({"limits/gap": gap, "limits/time": min(seconds_until(deadline), 1e20)})
+    model.optimizeNogil()
+    status = model.getStatus()
+    if status == "userinterrupt":
+        raise KeyboardInterrupt
+    if status == "infeasible":
+        return Solution("infeasible", bound=np.inf)
+    if status not in ("optimal", "gaplimit", "timelimit"):
+        raise SolverError(f"SCIP ended as {status}.")
+    bound = -np.inf if model.isInfinity(-model.getDualbound()) else model.getDualbound() * scale
+    if not model.getNSols():
+        return Solution("stopped", bound=bound)
+    best = model.getBestSol()
+    point = np.array([best[variable] for variable in x])
+    point[program.integer] = np.round(point[program.integer])
+    return Solution("stopped" if status == "timelimit" else "optimal", point, model.getObjVal() * scale, bound)
+
+
+def _build(program: Program, scale: float) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.setParam("nlp/disable", True)  # its NLP heuristics take minutes here, and cones need none
+    x = [
+        model.addVar(lb=_limit(lower), ub=_limit(upper), obj=cost, vtype="I" if integer else "C")
+        for lower, upper, cost, integer in zip(program.lower, program.upper, program.cost / scale, program.integer, strict=True)
+    ]
+    model.addObjoffset(program.offset / scale)
+    matrix, terms, cones = program.matrix, [pyscipopt.scip.Term(variable) for variable in x], []
+    for row, (kind, lower, upper) in enumerate(zip(program.kind, program.row_lower, program.row_upper, strict=True)):
+        entries = slice(*matrix.indptr[row : row + 2])
+        value = pyscipopt.Expr({terms[j]: a for j, a in zip(matrix.indices[entries], matrix.data[entries], strict=True)})
+        if kind != LINEAR:
+            entry = model.addVar(lb=0 if kind == HEAD else None)
+            model.addCons(value - entry == lower)
+            if kind == HEAD:
+                cones.append([entry])
+            else:
+                cones[-1].append(entry)
+        elif lower > -np.inf or upper < np.inf:
+            model.addCons(pyscipopt.ExprCons(value, _limit(lower), _limit(upper)))
+    for head, *tail in cones:
+        model.addCons(pyscipopt.sqrt(pyscipopt.quicksum(entry * entry for entry in tail)) <= head)
+    return model, x
+
+
+def _limit(value: float) -> float | None:
+    return None if np.isinf(value) else float(value)

@@ -1,0 +1,1 @@
+"""The tables that describe a system, and their validation. No mathematics."""

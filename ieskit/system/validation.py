@@ -1,0 +1,149 @@
+"""The checks that look across cells and tables. Each adds to a list, so that all problems show at once."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ieskit.errors import did_you_mean
+from ieskit.system.cells import Source
+from ieskit.system.schema import SERIES, TABLES
+
+PROBABILITY_SLACK = 1e-4  # how far from 1 the probabilities may sum, as rounding in a file leaves them
+MOST_STEPS_NAMED = 6
+
+Frames = Mapping[str, pd.DataFrame]
+Sources = Mapping[str, Source]
+
+
+def validate(frames: Frames, settings: Mapping[str, Any], sources: Sources) -> None:
+    """Note in `sources` everything that is inconsistent."""
+    _check_tables(frames, sources)
+    _check_units(frames["units"], sources["units"])
+    _check_networks(frames, settings, sources)
+    _check_series(frames, sources)
+    _check_steps(frames, sources)
+    _check_wind(frames, settings["wind_recipe"], sources)
+
+
+def _check_names(names: Any, column: str, source: Source, target: pd.Index, label: str) -> None:
+    """Complain once of each name that is not in `target`."""
+    names = pd.Series(np.asarray(names))
+    for position, name in names[~names.isin(target) & (names != "")].items():
+        if source.names or name not in names.to_numpy()[:position]:
+            source.complain(f'{column} "{name}" is not in {label}.{did_you_mean(name, target)}', position)
+
+
+def _check_tables(frames: Frames, sources: Sources) -> None:
+    for name, table in TABLES.items():
+        frame, source = frames[name], sources[name]
+        for spec in table.fields:
+            if target := spec.refers_to:
+                _check_names(frame[spec.name], spec.name, source, frames[target].index, sources[target].label)
+        for low, high in table.ordered:
+            text = f"{low} ({{:g}}) is above {high} ({{:g}})."
+            source.complain_where(frame[low] > frame[high], text, frame[low], frame[high])
+        if table.ends:
+            start, end = (frame[column] for column in table.ends)
+            source.complain_where((start == end) & (start != ""), 'both ends are at "{}".', start)
+    total = frames["scenarios"].probability.sum(skipna=False)
+    if len(frames["scenarios"]) and abs(total - 1) > PROBABILITY_SLACK:
+        sources["scenarios"].complain(f"the probability column sums to {total:g}, not to 1.")
+
+
+def _check_units(units: pd.DataFrame, source: Source) -> None:
+    gas_fired, hours, output = units.gas_node != "", units.initial_hours, units.initial_output
+    source.complain_where(gas_fired & units.gas_per_mwh.isna(), "gas_node is given, but gas_per_mwh is not.")
+    source.complain_where(~gas_fired & (units.gas_per_mwh > 0), "gas_per_mwh is given, but gas_node is not.")
+    source.complain_where(hours == 0, "initial_hours is 0. Make it positive (on), negative (off) or empty.")
+    source.complain_where((hours < 0) & (output > 0), "initial_hours says off, but initial_output is {:g}.", output)
+    source.complain_where(
+        ((hours > 0) | (hours.isna() & (output > 0))) & (output < units.p_min),
+        "the unit is on, but initial_output ({:g}) is below p_min ({:g}).",
+        output,
+        units.p_min,
+    )
+
+
+def _check_networks(frames: Frames, settings: Mapping[str, Any], sources: Sources) -> None:
+    if frames["buses"].empty and frames["gas_nodes"].empty:
+        sources["settings"].complain("the case has neither buses nor gas nodes.")
+    for table, setting in (("buses", "unserved_power_cost"), ("gas_nodes", "unserved_gas_cost")):
+        if settings[setting] is None and frames[table].unserved_cost.isna().any():
+            sources["settings"].complain(f"{setting} is needed, unless all of {sources[table].label} has an unserved_cost.")
+    sources["lines"].complain_where(frames["lines"].reactance == 0, "reactance is 0.")
+    initial = frames["gas_nodes"].pressure_initial
+    sources["gas_nodes"].complain_where(
+        initial.isna() & initial.notna().any(), "pressure_initial is empty. Give it for all nodes or for none."
+    )
+    given = frames["pipes"].notna()
+    constants = given[["flow_constant", "linepack_constant"]]
+    geometry = given[["length_km", "diameter_m", "friction"]].all(axis=1)
+    sources["pipes"].complain_where(
+        ~constants.all(axis=1) & ~geometry,
+        "give either flow_constant and linepack_constant, or length_km, diameter_m and friction.",
+    )
+
+
+def _check_series(frames: Frames, sources: Sources) -> None:
+    for name, series in SERIES.items():
+        frame, source = frames[name], sources[name]
+        known, label = frames[series.columns].index, sources[series.columns].label
+        for column in frame.columns.difference(known):
+            source.complain(f'column "{column}" is not in {label}.{did_you_mean(column, known)}')
+        if series.complete and len(frame):
+            for missing in known.difference(frame.columns):
+                source.complain(f'there is no column for "{missing}" of {label}.')
+        if "scenario" in frame.index.names:
+            scenarios = frame.index.get_level_values("scenario")
+            _check_names(scenarios, "scenario", source, frames["scenarios"].index, sources["scenarios"].label)
+        times = frame.index.get_level_values("time")
+        source.complain_where(frame.index.duplicated() & times.notna(), "time {:g} comes twice.", times)
+
+
+def _check_steps(frames: Frames, sources: Sources) -> None:
+    """Every series, in every scenario, must have each step from the case's first to its last."""
+    times = {name: frames[name].index.get_level_values("time") for name in SERIES if len(frames[name].index)}
+    if not times:
+        sources["settings"].complain("the case has no time steps. Give it a power_load or a gas_load.")
+    if not times or any(steps.hasnans for steps in times.values()):
+        return
+    first, last = min(steps.min() for steps in times.values()), max(steps.max() for steps in times.values())
+    for name, steps in times.items():
+        groups: dict[str, Any] = {"": steps}
+        if "scenario" in frames[name].index.names:
+            found = steps.groupby(frames[name].index.get_level_values("scenario"))
+            groups = {f' in scenario "{s}"': found.get(s, ()) for s in frames["scenarios"].index}
+        for where, present in groups.items():
+            have = set(present)
+            if count := last - first + 1 - len(have):
+                near = range(first, min(last, first + len(have) + MOST_STEPS_NAMED) + 1)
+                named = [str(step) for step in near if step not in have][:MOST_STEPS_NAMED]
+                more = f" and {count - len(named)} more" if count > len(named) else ""
+                sources[name].complain(f"there is no row for time {', '.join(named)}{more}{where}.")
+
+
+def _check_wind(frames: Frames, recipe: Mapping[str, Any] | None, sources: Sources) -> None:
+    farms, settings = frames["wind_farms"], sources["settings"]
+    wind, forecast = sources["wind"].label, sources["wind_forecast"].label
+    has_wind, has_forecast = len(frames["wind"].index) > 0, len(frames["wind_forecast"].index) > 0
+    sources["wind_farms"].complain_where(
+        farms.cut_in >= farms.rated_speed, "cut_in ({:g}) is not below rated_speed ({:g}).", farms.cut_in, farms.rated_speed
+    )
+    if len(farms) and not has_wind and not has_forecast:
+        sources["wind_farms"].complain(f"the farms need either {wind} or {forecast}.")
+    if has_forecast and (has_wind or len(frames["scenarios"])):
+        sources["wind_forecast"].complain(f"it stands in place of {wind} and {sources['scenarios'].label}. Keep one or the other.")
+    if has_forecast and recipe is None:
+        settings.complain(f"{forecast} needs a [wind] recipe with alpha, beta and sigma.")
+    if recipe and None not in recipe.values():
+        if recipe["scenarios"] > recipe["samples"]:
+            settings.complain(f"[wind] cannot keep {recipe['scenarios']} scenarios of {recipe['samples']} samples.")
+        if recipe["correlation"] * (len(farms) - 1) < -1:
+            settings.complain(f"[wind] correlation cannot be as low as {recipe['correlation']:g} between {len(farms)} farms.")
+    if has_wind:
+        capacity = farms.capacity[~farms.index.duplicated()]
+        for farm in frames["wind"].columns.intersection(capacity.index):
+            for position in np.flatnonzero(frames["wind"][farm] > capacity[farm] * (1 + 1e-9))[:1]:
+                sources["wind"].complain(f"column {farm} is above the farm's capacity of {capacity[farm]:g} MW.", position)

@@ -1,0 +1,14 @@
+"""Every numerical tolerance of the solution methods."""
+
+DEFAULT_GAP = 1e-4  # relative
+SMALLEST_GAP = 1e-7  # relative: the solvers' own accuracy, which stands in for a smaller request
+FEASIBILITY = 1e-6  # in a row's own unit (MW, kSm³/h, bar): a smaller violation is none
+INTEGRALITY = 1e-6  # distance from a whole number
+ZERO_COEFFICIENT = 1e-11  # what is smaller after elimination is rounding noise
+SMALL_COEFFICIENT = 1e-7  # a cut's smaller coefficients move into its constant, as solvers would drop them
+CONE_RESIDUAL = 1e-6  # relative: residuals and gap at which a cone solve that stalled is still accepted
+CONE_VIOLATION = 1e-5  # in the cone's own unit (bar): a smaller violation gets no tangent
+ACTIVE_DUAL = 1e-6  # relative to a typical cost: a smaller dual marks a slack row
+BOUND_NOISE = 1e-5  # relative: how far rounding may lift a bound above a schedule's objective
+EXACT_FLOW = 1e-3  # bar: the Weymouth error that exact dispatch aims for
+ACCEPTED_FLOW_ERROR = 0.01  # bar: the largest Weymouth error of a result that is called exact
