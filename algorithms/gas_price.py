@@ -53,9 +53,9 @@ def price_and_commit(
             if done(relaxed):
                 return run.iteration()
             if relaxed.x is not None and roundings:
-                plan = master.round(relaxed, gap, run.deadline, best)
+                plan = master.round(relaxed, gap if best is None else gap / 4, run.deadline, best)
             if plan.x is None or not roundings:
-                plan, roundings = master.solve(gap, run.deadline, best), 0
+                plan, roundings = master.solve(gap, run.deadline, best, heuristics=not prices.has_cones), 0
         if done(plan):
             return run.iteration()
         if plan.x is None:
@@ -89,6 +89,11 @@ class _Prices:
         self.anchors = run.anchors()
         self.lessons: list[tuple[int, Solution]] = []
         self.master = self._build()
+
+    @property
+    def has_cones(self) -> bool:
+        """Then the master's linear programs are slow, and its time is better spent on the bound."""
+        return bool((self.problem.scenarios[0].priced & ~self.priced).any())
 
     def _build(self) -> Master:
         problem, groups = self.problem, self.partition.groups

@@ -4,16 +4,23 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from ieskit.algorithms.gas_price import price_and_commit
-from ieskit.strategy import InputError, OutOfTime, Problem, Run, register
+from ieskit.strategy import InputError, Master, OutOfTime, Problem, Run, register
 
 PenaltyRule = Callable[[Problem, int], np.ndarray]
 
 PENALTY_FLOOR = 0.05  # of the mean penalty: with p_min = 0, (22) would give none and never agree
+# A large subproblem gets less effort than a small one, as its answer is only a step on the way.
+GAP_PER_DECISION, LOOSEST_GAP = 4e-6, 5e-3  # an answer near the relaxation is taken if it is proven this good
+NODES_TIMES_DECISIONS = 5000
+WORTH_TIGHTENING = 3e-4  # a smaller gap is not worth another round of subproblems
 RETURNS_IN_A_CYCLE = 5  # times that the scenarios come back to the same commitments
+MOST_SCENARIOS_RELAXED = 200  # with more, their joint relaxation takes too long to be worth its bound
+DAMPING = 0.1  # of hedging's weights, where the bound must do with those
 LARGEST_EPSILON = 12  # 2^epsilon commitments are dispatched
 
 
@@ -30,7 +37,7 @@ def mph(
     *,
     kappa: float = 1.0,
     epsilon: int = 2,
-    max_iterations: int = 100,
+    max_iterations: int = 200,
     polish: bool = False,
     bundle_size: int = 1,
     fix_after: int | None = None,
@@ -70,7 +77,7 @@ def tph(
     run: Run,
     *,
     kappa: float = 1.0,
-    max_iterations: int = 100,
+    max_iterations: int = 200,
     polish: bool = False,
     bundle_size: int = 1,
     fix_after: int | None = None,
@@ -97,16 +104,19 @@ class Hedging:
         self.mean = np.zeros(problem.size)
         self.ever_disagreed = np.zeros(problem.size, bool)
         self.exact = False
+        self.effort: dict[str, Any] = {
+            "rounding_gap": min(GAP_PER_DECISION * problem.size, LOOSEST_GAP),
+            "nodes": 1 + NODES_TIMES_DECISIONS // max(problem.size, 1),
+        }
         self._agreed_for = np.zeros(problem.size, int)
         self._visits: Counter[bytes] = Counter()
-        self._past_weights: list[np.ndarray] = []
 
     def step(self, penalty: np.ndarray) -> None:
         """Lines 1 to 6 the first time, and lines 8 to 14 after that."""
         first = not len(self.commitments)
         # For a binary c, c² = c, so ½(c − c̄)² is (½ − c̄)·c plus a constant.
         extra_cost = 0.0 if first else self.weights + penalty * (0.5 - self.mean)
-        plans = self.run.solve_scenarios(extra_cost, groups=self.bundles, fixed=self._settled(), exact=self.exact, **SUB)
+        plans = self.run.solve_scenarios(extra_cost, groups=self.bundles, fixed=self._settled(), exact=self.exact, **self.effort)
         if np.isinf(plans.objectives).any():  # what was fixed leaves some scenario without a dispatch
             self._agreed_for[:] = 0
             return self.step(penalty)
@@ -117,7 +127,6 @@ class Hedging:
         previous, self.commitments = self.mean.round(), plans.commitments
         self.mean = self.shares @ self.commitments
         self.weights = self.weights + penalty * (self.commitments - self.mean)
-        self._past_weights.append(self.weights)
 
         self.ever_disagreed |= self.disagreeing | (not first and previous != self.mean.round())
         self._agreed_for = np.where(self.disagreeing, 0, 1 + self._agreed_for * (previous == self.mean.round()))
@@ -152,20 +161,34 @@ class Hedging:
                 self.run.evaluate(commitment)
 
     def prove_bound(self) -> None:
-        """Weights that sum to zero give a Lagrangian bound, once the proximal term is left out (Gade and others)."""
-        for weights in BOUND(self):
-            plans = self.run.solve_scenarios(weights, groups=self.bundles, **SUB)
-            if DEBUG: print("bound", self.probability @ plans.bounds)
-            self.run.bound(self.probability @ plans.bounds)
+        """Any weights that sum to zero give a Lagrangian bound, once the proximal term is left out.
+
+        Hedging's own are made to force agreement, and overshoot so far that theirs is often worse than
+        none at all. The duals of the relaxation make the scenarios indifferent, and prove far more.
+        """
+        problem, run = self.problem, self.run
+        if len(problem.scenarios) > MOST_SCENARIOS_RELAXED:
+            weights = self.weights * DAMPING
+        else:
+            master = Master(problem.first, problem.scenarios, problem.probability, run.anchors())
+            if run.best is not None:
+                for scenario, solution in zip(problem.scenarios, run.best.scenarios, strict=True):
+                    master.learn(scenario, solution)
+            run.bound((relaxed := master.relax(run.gap, run.deadline)).bound)
+            if relaxed.x is None or run.should_stop() or run.proven_gap < WORTH_TIGHTENING:
+                return
+            weighted = master.first_stage_slopes()
+            slopes = np.array([weighted[list(bundle)].sum(axis=0) for bundle in self.bundles])
+            slopes /= np.where(self.probability > 0, self.probability, 1)[:, None]
+            weights = self.shares @ slopes - slopes
+        plans = run.solve_scenarios(weights, groups=self.bundles, gap=max(run.gap, min(run.proven_gap, 1) / 4), nodes=1, heuristics=False)
+        run.bound(self.probability @ plans.bounds)
 
     def _settled(self) -> np.ndarray | None:
         if self.fix_after is None or not (settled := self._agreed_for >= self.fix_after).any():
             return None
         return np.where(settled, self.commitments[0], np.nan)
 
-SUB = {}
-DEBUG = False
-BOUND = lambda h: [h.weights]
 
 def _check_options(kappa: float, epsilon: int, max_iterations: int, bundle_size: int, fix_after: int | None) -> None:
     rules = {

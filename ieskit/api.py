@@ -52,7 +52,7 @@ def solve(
     chosen = find(strategy)
     chosen.check(options)
     settings = {"gap": gap, "time_limit": time_limit, "workers": workers, "client": client, "progress": progress}
-    return _execute(model, chosen, options, callback=callback, exact=exact, **settings)
+    return execute(model, chosen, options, callback=callback, exact=exact, **settings)
 
 
 def evaluate(model: Model, commitment: Any, *, workers: int | None = None, client: Any = None, exact: bool = False) -> Result:
@@ -65,13 +65,13 @@ def evaluate(model: Model, commitment: Any, *, workers: int | None = None, clien
             raise InputError(f'The model has the first-stage variable "{min(others)}", which a commitment does not give.')
         return "feasible" if run.evaluate(on.to_numpy().ravel())[0] < np.inf else "infeasible"
 
-    result = _execute(model, Strategy("evaluate", dispatch), {}, workers=workers, client=client, exact=exact, keep=True)
+    result = execute(model, Strategy("evaluate", dispatch), {}, workers=workers, client=client, exact=exact, keep=True)
     if result.status == "infeasible":
         return replace(result, message="This commitment breaks a minimum time, or leaves some scenario without a dispatch.")
     return result
 
 
-def _execute(
+def execute(
     model: Model,
     strategy: Strategy,
     options: dict[str, Any],

@@ -10,5 +10,7 @@ CONE_RESIDUAL = 1e-6  # relative: residuals and gap at which a cone solve that s
 CONE_VIOLATION = 1e-5  # in the cone's own unit (bar): a smaller violation gets no tangent
 ACTIVE_DUAL = 1e-6  # relative to a typical cost: a smaller dual marks a slack row
 BOUND_NOISE = 1e-5  # relative: how far rounding may lift a bound above a schedule's objective
+CHECK_QUANTITY = 1e-3  # in a rule's own unit (MW, kSm³, kSm³/h, bar): what the independent check lets pass
+CHECK_COST = 1e-6  # relative: the same for costs
 EXACT_FLOW = 1e-3  # bar: the Weymouth error that exact dispatch aims for
 ACCEPTED_FLOW_ERROR = 0.01  # bar: the largest Weymouth error of a result that is called exact

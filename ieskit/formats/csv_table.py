@@ -34,7 +34,8 @@ def read_csv(path: Path, key: str, text_columns: Collection[str]) -> tuple[pd.Da
         numbered = [(reader.line_num + skipped, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"{path.name}, row {reader.line_num + skipped}: {error}.") from None
-    numbered = [(number, row) for number, row in numbered if any(row) and row != header]
+    repeated = header if len(header) > 1 else None  # as where tables were pasted together
+    numbered = [(number, row) for number, row in numbered if any(row) and row != repeated]
     source = Source(path.name, [number for number, _ in numbered])
     rows = [row + [""] * (len(header) - len(row)) for _, row in numbered]
     width = max(position for position, name in enumerate(header) if name) + 1

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +12,7 @@ from ieskit.problem.cuts import Cut
 from ieskit.problem.pricing import NewRows, PricedScenario, Split
 from ieskit.problem.problem import extensive_form, shifted
 from ieskit.solvers.clock import seconds_until
-from ieskit.solvers.highs import NO_NODE_LIMIT, Highs
+from ieskit.solvers.highs import Highs
 from ieskit.solvers.program import Program, Solution, typical_cost
 from ieskit.tolerances import INTEGRALITY
 
@@ -44,7 +45,10 @@ class Master:
         self._starts = np.cumsum([self._size, *(len(part.program.cost) - self._size for part in self._parts)])
         self.program = extensive_form(first, [part.program for part in self._parts], weights)
         self._limits = self.program.lower, self.program.upper
-        self._solver = Highs(self.program)
+        self._solver, self._weights = Highs(self.program), weights
+        # The solver's rows in order, each piece with the number of its scenario.
+        self._rows: list[tuple[int | None, sp.csr_array]] = [(None, first.matrix)]
+        self._rows += enumerate(part.program.matrix for part in self._parts)
         for number, anchor in enumerate(anchors):
             self._add(number, self._parts[number].binding_cones(anchor))
 
@@ -71,7 +75,8 @@ class Master:
 
     def add_rows(self, matrix: sp.csr_array, lower: np.ndarray) -> None:
         """Require matrix·x ≥ lower."""
-        self._solver.add_rows(*NewRows.at_least(sp.csr_array(matrix), lower))
+        self._solver.add_rows(*NewRows.at_least(matrix, lower))
+        self._rows.append((None, matrix))
 
     @contextmanager
     def fixing(self, values: np.ndarray | None) -> Iterator[None]:
@@ -104,35 +109,71 @@ class Master:
         with self.fixing(np.where(self.program.integer[: len(x)], np.round(x[: len(self.program.cost)]), np.nan)):
             return replace(self.relax(gap, deadline), bound=-np.inf)
 
-    def round(self, relaxed: Solution, gap: float, deadline: float = np.inf, start: np.ndarray | None = None) -> Solution:
+    def round(
+        self,
+        relaxed: Solution,
+        gap: float,
+        deadline: float = np.inf,
+        start: np.ndarray | None = None,
+        nodes: int | None = None,
+    ) -> Solution:
         """Search near a `relaxed` solution, whose bound stands. This is often all that a MILP needs.
 
         What the relaxation leaves whole is fixed, except next to a fractional decision or where `start` differs.
         """
         assert relaxed.x is not None
+        if self.is_whole(relaxed.x):
+            return relaxed
         x, integer = relaxed.x[: self._size], self._first.integer
         loose = integer & (np.abs(x - np.round(x)) > INTEGRALITY)
         if start is not None:
             loose |= integer & (start[: self._size].round() != x.round())
         loose[1:], loose[:-1] = loose[1:] | loose[:-1], loose[:-1] | loose[1:]
-        good_enough = relaxed.objective + gap * abs(relaxed.objective)
         with self.fixing(np.where(integer & ~loose, np.round(x), np.nan)):
             best = None if start is None else self.at(start, gap, deadline)
-            found = self._branch(gap / 4, deadline, best, ROUNDING_NODES, good_enough)
-        return replace(found, status="optimal" if found.objective <= good_enough else "stopped", bound=relaxed.bound)
+            if best is None or not _within(gap, best, relaxed.bound):
+                best = self._branch(gap, deadline, best, nodes=nodes or ROUNDING_NODES)
+        return replace(best, status="optimal" if _within(gap, best, relaxed.bound) else "stopped", bound=relaxed.bound)
 
     def solve(
-        self, gap: float, deadline: float = np.inf, start: np.ndarray | None = None, nodes: int = NO_NODE_LIMIT
+        self,
+        gap: float,
+        deadline: float = np.inf,
+        start: np.ndarray | None = None,
+        *,
+        rounding_gap: float | None = None,
+        heuristics: bool = True,
+        nodes: int | None = None,
     ) -> Solution:
-        """Solve to a relative gap, from the commitment `start` if it is feasible, in at most `nodes` nodes."""
-        best = None if start is None else self.at(start, gap, deadline)
+        """Solve to a relative gap, from the commitment `start` if it is feasible.
+
+        With `rounding_gap`, a search near the relaxation comes first, and is accepted within that gap.
+        Without `heuristics` all the effort goes into the bound, which suits a very good start. That and a
+        limit on the `nodes` apply only once there is a feasible solution to fall back on.
+        """
         relaxed = self.relax(gap, deadline)
         if relaxed.x is None or self.is_whole(relaxed.x):
             return relaxed
-        if best is not None and best.x is not None and best.objective - relaxed.bound <= gap * abs(best.objective):
-            return replace(best, bound=relaxed.bound)
-        found = self._branch(gap, deadline, best, nodes)
+        if rounding_gap is not None:
+            best = self.round(relaxed, gap, deadline, start, nodes)
+        else:
+            best = Solution("stopped") if start is None else self.at(start, gap, deadline)
+        if _within(max(gap, rounding_gap or 0), best, relaxed.bound):
+            return replace(best, status="optimal", bound=relaxed.bound)
+        effort = {} if best.x is None else {"heuristics": heuristics, "nodes": nodes}
+        found = self._branch(gap if best.x is None else max(gap, rounding_gap or 0), deadline, best, **effort)
         return replace(found, bound=max(found.bound, relaxed.bound))
+
+    def first_stage_slopes(self) -> np.ndarray:
+        """Straight after `relax`: how each scenario's weighted cost changes with the first stage, one row each."""
+        duals = self._solver.duals()
+        slopes = np.array([w * part.program.cost[: self._size] for w, part in zip(self._weights, self._parts, strict=True)])
+        start = 0
+        for number, matrix in self._rows:
+            if number is not None:
+                slopes[number] -= duals[start : start + matrix.shape[0]] @ matrix[:, : self._size]
+            start += matrix.shape[0]
+        return slopes
 
     def is_whole(self, x: np.ndarray) -> bool:
         return bool((np.abs(x - np.round(x))[self._solver.integer] <= INTEGRALITY).all())
@@ -151,20 +192,19 @@ class Master:
         return [np.append(p.program.cost * self._part(x, n), p.program.offset) for n, p in enumerate(self._parts)]
 
     def _branch(
-        self, gap: float, deadline: float, best: Solution | None, nodes: int, good_enough: float = -np.inf
+        self, gap: float, deadline: float, best: Solution | None, **effort: Any
     ) -> Solution:
         """Branch and bound, again whenever its answer breaks rows that were held back, and that matters."""
         best, bound = best or Solution("stopped"), -np.inf
         while True:
-            found = self._solver.solve(gap, deadline, start=best.x, nodes=nodes, good_enough=good_enough)
+            found = self._solver.solve(gap, deadline, start=best.x, **effort)
             bound, status = max(bound, found.bound), found.status
             changed = found.x is not None and self._separate(found, gap, tangents=True)
             if changed and found.x is not None and seconds_until(deadline) > 0:
                 found = self.at(found.x, gap, deadline)
                 best = best if best.x is None else self.at(best.x, gap, deadline)
             best = min(best, found, key=lambda solution: solution.objective)
-            close = best.x is not None and best.objective <= max(bound + gap * abs(best.objective), good_enough)
-            if close or not changed or (status != "optimal" and best.x is not None) or seconds_until(deadline) == 0:
+            if _within(gap, best, bound) or not changed or (status != "optimal" and best.x is not None) or seconds_until(deadline) == 0:
                 return replace(best, status=status, bound=min(bound, best.objective))
 
     def _separate(self, solution: Solution, gap: float, tangents: bool) -> bool:
@@ -185,4 +225,9 @@ class Master:
         if rows is not None:
             matrix = shifted(rows.matrix, self._size, self._starts[number], self._starts[-1])
             self._solver.add_rows(matrix, rows.lower, rows.upper)
+            self._rows.append((number, matrix))
         return rows is not None
+
+
+def _within(gap: float, solution: Solution, bound: float) -> bool:
+    return solution.x is not None and solution.objective - bound <= gap * abs(solution.objective)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from ieskit.errors import OutOfTime, SolverError
 from ieskit.problem.convex import NO_ROWS, lazy_rows_used, solve_convex, solve_relaxed
 from ieskit.problem.master import Master
 from ieskit.solvers.clock import seconds_until
-from ieskit.solvers.highs import NO_NODE_LIMIT
 from ieskit.solvers.program import Program, Solution
 from ieskit.tolerances import SMALLEST_GAP
 
@@ -44,17 +44,18 @@ class Subproblem:
         extra_cost: np.ndarray | None = None,
         fixed: np.ndarray | None = None,
         exact: bool = True,
-        nodes: int = NO_NODE_LIMIT,
+        **search: Any,
     ) -> Solution:
-        """Solve to a gap. Unless `exact`, a check that finds the prices right doubles the time to the next."""
+        """Solve to a gap, with the `search` options of `Master.solve`.
+
+        Unless `exact`, a check that finds the prices right doubles the time to the next one.
+        """
         master, bound = self._master, -np.inf
         if extra_cost is not None:
             master.set_extra_cost(extra_cost)
         for done in range(MOST_ROUNDS):
             with master.fixing(fixed):
-                plan = master.solve(gap, deadline, self._previous, nodes)
-                if plan.status == "stopped" and plan.x is None and seconds_until(deadline) > 0:
-                    plan = master.solve(gap, deadline)
+                plan = master.solve(gap, deadline, self._previous, **search)
             if plan.status == "infeasible":
                 return plan
             if plan.x is None:

@@ -12,7 +12,6 @@ from ieskit.problem.convex import NO_ROWS, lazy_rows_used
 from ieskit.problem.problem import Group, Problem
 from ieskit.run import tasks
 from ieskit.run.pool import Pool
-from ieskit.solvers.highs import NO_NODE_LIMIT
 from ieskit.solvers.program import Solution, typical_cost
 from ieskit.tolerances import BOUND_NOISE, SMALLEST_GAP
 
@@ -85,20 +84,21 @@ class Run:
         groups: Sequence[Group] | None = None,
         fixed: np.ndarray | None = None,
         gap: float | None = None,
-        nodes: int | None = None,
         exact: bool = False,
+        **search: Any,
     ) -> Plans:
         """Solve each scenario, or each of the `groups` of scenarios, on its own and in parallel.
 
         `extra_cost` is added to the cost of the decisions: one vector, or one row a scenario. `fixed` holds
-        decisions at its values, except where it is NaN. `nodes` limits each search. With `exact`, each answer
-        is checked by a full dispatch; otherwise only as often as the checks find something.
+        decisions at its values, except where it is NaN. With `exact`, each answer is checked by a full
+        dispatch; otherwise only as often as the checks find something. `search` goes to `Master.solve`.
         """
         self.problem.require_separable()
         groups = [[s] for s in range(len(self.problem.scenarios))] if groups is None else groups
-        extra = np.broadcast_to(extra_cost, (len(groups), self.problem.size))
+        extra = np.zeros((len(groups), len(self.problem.first.cost)))
+        extra[:, : np.shape(extra_cost)[-1] if np.ndim(extra_cost) else self.problem.size] = extra_cost
         options = {"gap": self.gap if gap is None else gap, "deadline": self.deadline, "fixed": fixed}
-        options |= {"nodes": nodes or NO_NODE_LIMIT, "exact": exact}
+        options |= {"exact": exact, **search}
         calls = [(tuple(map(int, g)), options | {"extra_cost": np.array(cost)}) for g, cost in zip(groups, extra, strict=True)]
         commitments, objectives, bounds = zip(*self._pool.map(tasks.solve_group, calls, sticky=True), strict=True)
         if fixed is None and any(commitment is None for commitment in commitments):

@@ -14,13 +14,15 @@ from ieskit.solvers.program import Program, Solution, typical_cost
 log = logging.getLogger(__name__)
 
 Status = highspy.HighsModelStatus
-STOPPED = (Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt, Status.kIterationLimit, Status.kObjectiveTarget)
+STOPPED = (Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt, Status.kIterationLimit)
 OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,  # the workers are the parallelism
     "mip_abs_gap": 0.0,
     "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
     "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
@@ -81,12 +83,16 @@ class Highs:
         """Solve without integrality."""
         # For an LP, the limit counts the time of all earlier runs too.
         limit = self._highs.getRunTime() + seconds_until(deadline)
-        self._set(solve_relaxation=True, time_limit=limit, objective_target=-np.inf)
+        self._set(solve_relaxation=True, time_limit=limit)
         status = self._run()
         if status != Status.kOptimal:
             return Solution("stopped") if status in STOPPED else Solution("infeasible", bound=np.inf)
         found, objective = self._highs.getSolution(), self._highs.getObjectiveValue() * self.scale
         return Solution("optimal", np.array(found.col_value), objective, objective)
+
+    def duals(self) -> np.ndarray:
+        """Those of the rows, straight after `relax`."""
+        return np.array(self._highs.getSolution().row_dual) * self.scale
 
     def solve(
         self,
@@ -94,10 +100,10 @@ class Highs:
         deadline: float = np.inf,
         *,
         start: np.ndarray | None = None,
-        nodes: int = NO_NODE_LIMIT,
-        good_enough: float = -np.inf,
+        nodes: int | None = None,
+        heuristics: bool = True,
     ) -> Solution:
-        """Solve to a relative gap, or until the objective is `good_enough`, from a `start` if there is one."""
+        """Solve to a relative gap, from a `start` if there is one."""
         if not self.integer.any():
             return self.relax(deadline)
         highs, basis = self._highs, self._highs.getBasis()
@@ -106,8 +112,10 @@ class Highs:
             solve_relaxation=False,
             mip_rel_gap=float(gap),
             time_limit=seconds_until(deadline),
-            mip_max_nodes=nodes,
-            objective_target=float(good_enough / self.scale),
+            mip_max_nodes=nodes or NO_NODE_LIMIT,
+            mip_heuristic_effort=0.05 * heuristics,
+            mip_heuristic_run_rins=heuristics,
+            mip_heuristic_run_rens=heuristics,
         )
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
@@ -136,7 +144,7 @@ class Highs:
             log.info("HiGHS ended as %s. Trying again from scratch.", status)
             highs.clearSolver()
             if status == Status.kNotset:  # this thread has run HiGHS with another number of threads
-                highs.resetThreadScheduler()
+                highs.resetThreadScheduler(True)
         raise SolverError(f"HiGHS ended as {highs.modelStatusToString(status)}, also without presolve.")
 
 

@@ -56,8 +56,8 @@ def _build(program: Program, scale: float) -> tuple[pyscipopt.Model, list[pyscip
                 cones[-1].append(entry)
         elif lower > -np.inf or upper < np.inf:
             model.addCons(pyscipopt.ExprCons(value, _limit(lower), _limit(upper)))
-    for head, *tail in cones:
-        model.addCons(pyscipopt.sqrt(pyscipopt.quicksum(entry * entry for entry in tail)) <= head)
+    for head, *tail in cones:  # squared, because with a square root SCIP has called feasible cases infeasible
+        model.addCons(pyscipopt.quicksum(entry * entry for entry in tail) <= head * head)
     return model, x
 
 

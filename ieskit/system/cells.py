@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ieskit.errors import InputWarning, did_you_mean
+from ieskit.errors import InputError, InputWarning, did_you_mean
 from ieskit.system.schema import NAME, SCENARIO, TIME, Field, Series, Table
 
 NO_NUMBER = ("", "na", "n/a", "nan", "#n/a", "null", "none", "-")  # how people leave a number out
@@ -39,11 +39,14 @@ class Source:
             self.complain(text.format(*(column[position] for column in columns)), position)
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Any, source: Source) -> pd.DataFrame:
     """A frame with every label as a column, from a frame, an xarray object, records or columns."""
     if hasattr(data, "data_vars"):
         data = data.to_dataframe()
-    frame = pd.DataFrame(data)
+    try:
+        frame = pd.DataFrame(data)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{source.label}: this is not a table: {error}") from None
     return frame.reset_index(drop=all(name is None or name in frame for name in frame.index.names))
 
 
@@ -119,7 +122,7 @@ def _with_headers(frame: pd.DataFrame, headers: Iterable[str], source: Source) -
 
 def typed_table(data: Any, table: Table, source: Source) -> pd.DataFrame:
     """A component table, indexed by name, with every column of the schema."""
-    frame = as_frame(data)
+    frame = as_frame(data, source)
     frame = _with_headers(frame, map(header_key, frame.columns), source)
     if "name" not in frame:
         frame = frame.rename(columns={table.dim: "name"})
@@ -149,7 +152,7 @@ def typed_series(data: Any, series: Series, source: Source) -> pd.DataFrame:
     if hasattr(data, "dims") and not hasattr(data, "data_vars"):
         others = [dim for dim in data.dims if dim not in ("time", "scenario")]
         data = data.to_series().unstack(others)
-    frame = as_frame(data)
+    frame = as_frame(data, source)
     headers = (header_key(h) if header_key(h) in ("time", "scenario") else _text(h) for h in frame.columns)
     frame = _with_headers(frame, headers, source)
     by_scenario = series.scenario == "always" or (series.scenario == "optional" and "scenario" in frame)

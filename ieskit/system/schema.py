@@ -179,6 +179,6 @@ WIND_RECIPE: dict[str, Field] = _by_name(
 )
 # fmt: on
 
-TIME = Field("time", "", "Number of the time step", required=True, kind="whole")
+TIME = Field("time", "", "Number of the time step", required=True, kind="whole", at_least=0, below=2**53)
 NAME = Field("name", "", "What other tables call the row", required=True, kind="text")
 SCENARIO = _link("scenario", "scenarios", "The scenario that the row belongs to")

@@ -1,0 +1,3 @@
+from ieskit.cli import main
+
+main(prog_name="ieskit")

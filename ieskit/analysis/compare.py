@@ -1,0 +1,90 @@
+"""Several strategies on one model, side by side."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ieskit.analysis.result import Result
+from ieskit.api import solve
+from ieskit.errors import InputError
+from ieskit.formats.csv_table import write_csv
+from ieskit.formats.files import PathLike, atomic
+from ieskit.model.model import Model
+from ieskit.run.registry import SOLVE_ARGUMENTS, find
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PAPERS_METHODS = ("monolithic", "deterministic", "benders", "tph", "mph", "gas-price")
+FORMATS = {"seconds": "{:.1f}", "gap": "{:.4%}", "unserved_energy": "{:.3f}", "iterations": "{}", "status": "{}"}
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The `results` by label. It prints as its `table`."""
+
+    results: dict[str, Result]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Like the paper's Table 2, in $, seconds and MWh, with the proven gap."""
+        figures = ("seconds", "iterations", "expected_cost", "objective", "lower_bound", "gap")
+        rows = {
+            label: {"status": result.status}
+            | {name: getattr(result, name) for name in figures}
+            | generation_costs(result)
+            | {"unserved_energy": result.unserved_energy}
+            for label, result in self.results.items()
+        }
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
+        return table.astype(dict.fromkeys(table.columns.drop(["status", "iterations"]), float))
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Each strategy's best objective and bound over time, saved to `path` if given."""
+        from ieskit.analysis.plots import plot_bounds, save
+
+        figure = plot_bounds(self.results)
+        if path is not None:
+            save(figure, path)
+        return figure
+
+    def to_csv(self, path: PathLike) -> None:
+        with atomic(path) as draft:
+            write_csv(self.table, draft)
+
+    def __repr__(self) -> str:
+        table = self.table
+        return table.to_string(formatters={name: FORMATS.get(name, "{:,.0f}").format for name in table}, na_rep="-")
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html()
+
+
+def generation_costs(result: Result) -> dict[str, float | None]:
+    """The expected marginal cost of the gas-fired units, without their fuel, and that of the others."""
+    if "power" not in result.dispatch:
+        return dict.fromkeys(("coal_fired_cost", "gas_fired_cost"))
+    system, units = result.system, result.system.dataset("units")
+    cost = (result.dispatch["power"] * units.marginal_cost * system.probability).sum(["time", "scenario"]) * system.step_hours
+    gas_fired = units.gas_node != ""
+    return {"coal_fired_cost": float(cost[~gas_fired].sum()), "gas_fired_cost": float(cost[gas_fired].sum())}
+
+
+def compare(
+    model: Model, strategies: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None, **settings: Any
+) -> Comparison:
+    """Solve by each strategy in turn, with the same `settings`, such as `gap` and `time_limit`.
+
+    To compare options, give the arguments of `solve` by label: `{"κ = 2": {"strategy": "mph", "kappa": 2}}`.
+    """
+    if not isinstance(strategies, Mapping):
+        names = [strategies] if isinstance(strategies, str) else PAPERS_METHODS if strategies is None else strategies
+        strategies = {name: {} for name in names}
+    runs = {label: {"strategy": label, **settings, **own} for label, own in strategies.items()}
+    if not runs:
+        raise InputError("There is no strategy to compare.")
+    for arguments in runs.values():  # now, and not after the first has run for an hour
+        find(arguments["strategy"]).check({key: value for key, value in arguments.items() if key not in SOLVE_ARGUMENTS})
+    return Comparison({label: solve(model, **arguments) for label, arguments in runs.items()})

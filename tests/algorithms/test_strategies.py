@@ -1,0 +1,151 @@
+import numpy as np
+import pytest
+from systems import TINY_COMMITMENT, TINY_OPTIMUM, one_bus, random_system, wind
+from textbook import textbook_optimum
+
+import ieskit
+from ieskit.algorithms.hedging import Hedging
+from ieskit.testing import check_strategy
+
+BUILT_IN = ["auto", "benders", "deterministic", "gas-price", "monolithic", "mph", "tph"]
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_contract(name):
+    check_strategy(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *((name, {}) for name in BUILT_IN if name != "deterministic"),
+        ("benders", {"cuts": "single"}),
+        ("benders", {"mean_scenario": False, "relaxed_iterations": 0}),
+        ("benders", {"stabilisation": 0}),
+        ("gas-price", {"groups": 1}),
+        ("gas-price", {"keep_congested": False}),
+        ("monolithic", {"solver": "scip"}),
+        ("mph", {"polish": True, "kappa": 50}),
+        ("mph", {"bundle_size": 2}),
+        ("tph", {"fix_after": 2}),
+    ],
+    ids=str,
+)
+def test_the_optimum_of_tiny(tiny_model, name, options):
+    if "solver" in options:
+        pytest.importorskip("pyscipopt")
+    result = ieskit.solve(tiny_model, name, workers=1, **options)
+    assert result.objective == pytest.approx(TINY_OPTIMUM, rel=1e-6)
+    assert result.commitment.values.tolist() == TINY_COMMITMENT
+    assert result.lower_bound <= TINY_OPTIMUM * (1 + 1e-6)
+    assert result.status == "optimal" or name in ("mph", "tph")
+    assert result.strategy == ("gas-price" if name == "auto" else name)
+
+
+def test_the_contract_with_scip():
+    pytest.importorskip("pyscipopt")
+    check_strategy("monolithic", solver="scip")
+
+
+def test_the_contract_with_gurobi():
+    gurobipy = pytest.importorskip("gurobipy")
+    try:
+        gurobipy.Env(params={"OutputFlag": 0}).dispose()
+    except gurobipy.GurobiError as error:
+        pytest.skip(f"Gurobi has no valid licence: {error}")
+    check_strategy("monolithic", solver="gurobi")
+
+
+def gamble():
+    """One hour. Staying off saves 100 $ on the windy day and sheds 50 MW on the calm one."""
+    return ieskit.Model(one_bus([{"no_load_cost": 100}], [50], **wind(calm=(0.1, [0]), windy=(0.9, [200]))))
+
+
+GAMBLE_ON, GAMBLE_OFF = 100 + 0.1 * 1000 + 0.9 * 200, 0.1 * 50_000
+
+
+def test_deterministic_commits_for_the_mean_or_a_named_day():
+    mean, calm = (ieskit.solve(gamble(), "deterministic", **options) for options in ({}, {"scenario": "calm"}))
+    assert (mean.objective, mean.unserved_energy, calm.objective) == pytest.approx((GAMBLE_OFF, 5, GAMBLE_ON))
+    assert calm.lower_bound is None
+    with pytest.raises(ieskit.InputError, match='Did you mean "calm"'):
+        ieskit.solve(gamble(), "deterministic", scenario="clam")
+
+
+def test_hedging_follows_algorithm_1():
+    # The penalty is 100 + 20·10 = 300. On the windy day being on costs 300 more, and in iteration k it earns
+    # 30·k from the weights and pays 300·(½ − 0.1) = 120 to the proximal term: the two tie at k = 14.
+    result = ieskit.solve(gamble(), "tph", kappa=1.01, workers=1)
+    assert result.history.disagreeing.tolist() == [1] * 14 + [0]
+    assert result.history.inconsistency.tolist() == pytest.approx([0.1 * 0.9 + 0.9 * 0.1] * 14 + [0])
+    assert result.history.lower_bound[0] == pytest.approx(0.1 * 1100)
+    assert result.objective == pytest.approx(GAMBLE_ON)
+    assert ieskit.solve(gamble(), "mph").iterations == 1
+
+
+def test_an_iteration_limit_is_reported_with_the_best_schedule(tiny_model):
+    result = ieskit.solve(tiny_model, "tph", max_iterations=1, workers=1)
+    assert (result.status, result.iterations) == ("iteration_limit", 2)
+    assert ieskit.check(result).failed == []
+    assert ieskit.solve(tiny_model, "benders", max_iterations=0, workers=1).status == "iteration_limit"
+
+
+def test_a_cycle_is_reported_with_the_best_schedule(tiny_model):
+    # A penalty that changes sign pulls the scenarios together and pushes them apart by turns.
+    result = ieskit.solve(tiny_model, "tph", penalty=lambda problem, k: np.full(problem.size, 1e5 * (-1) ** (k + 1)), workers=1)
+    assert result.status == "cycle"
+    assert ieskit.check(result).failed == []
+
+
+def test_the_weights_sum_to_zero_under_a_changing_penalty(tiny_model):
+    @ieskit.register("spy")
+    def spy(problem, run):
+        hedging = Hedging(problem, run, bundle_size=1, fix_after=None)
+        for iteration in range(3):
+            hedging.step(problem.penalty_scale * (1 + iteration) / 10)
+            assert np.abs(hedging.weights).max() > 10
+            np.testing.assert_allclose(problem.probability @ hedging.weights, 0, atol=1e-8)
+
+    assert ieskit.solve(tiny_model, "spy", workers=1).iterations == 3
+
+
+def test_polish_mends_what_a_hasty_penalty_leaves():
+    system = random_system(POLISH_SEED)
+    model, optimum = ieskit.Model(system), textbook_optimum(system)
+    plain, polished = (ieskit.solve(model, "tph", kappa=100, polish=polish, workers=1) for polish in (False, True))
+    assert plain.objective > optimum * 1.001
+    assert polished.objective == pytest.approx(optimum, rel=1e-4)
+
+
+POLISH_SEED = 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_merged_scenarios_are_split_until_the_gap_is_proven(seed):
+    system = random_system(100 + seed)
+    optimum = textbook_optimum(system)
+    result = ieskit.solve(ieskit.Model(system), "gas-price", groups=1, workers=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-4))
+    assert result.lower_bound <= optimum * (1 + 5e-6)
+
+
+def test_many_scenarios_need_few_groups():
+    speeds = np.linspace(0, 120, 60)
+    days = wind(**{f"s{n}": (1 / 60, [mw]) for n, mw in enumerate(speeds)})
+    model = ieskit.Model(one_bus([{"p_min": 0}, {"p_min": 0, "marginal_cost": 50, "no_load_cost": 400}], [110], **days))
+    result = ieskit.solve(model, "gas-price", groups=1)
+    net = np.maximum(110 - speeds, 0)
+    costs = [fixed + np.mean(20 * net + (price - 20) * np.maximum(net - 100, 0)) for fixed, price in ((400, 50), (0, 1000))]
+    assert (result.status, result.objective) == ("optimal", pytest.approx(min(costs), rel=1e-4))
+    assert result.history.groups.max() < 20
+
+
+def test_a_case_that_only_the_scenarios_together_make_infeasible():
+    # Each day has a schedule of its own, but the unit must be on for one and off for the other.
+    model = gamble()
+    power = model.variables["power"]
+    model.add_constraints(power.sel(scenario="calm") >= 20, name="needed")
+    model.add_constraints(power.sel(scenario="windy") <= 5, name="unwanted")
+    for strategy in ("gas-price", "benders", "monolithic"):
+        assert ieskit.solve(model, strategy, workers=1).status == "infeasible"
+    assert ieskit.solve(model, "mph", max_iterations=5, workers=1).objective is None

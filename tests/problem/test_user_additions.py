@@ -1,0 +1,119 @@
+"""What users add to the linopy model reaches every strategy."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+import xarray as xr
+from systems import TINY_OPTIMUM, one_bus, wind
+from textbook import textbook_optimum
+
+import ieskit
+
+CO2 = {"coal": 0.9, "ccgt": 0.35, "peaker": 0.6}
+
+
+def two_days():
+    units = [{"marginal_cost": 20}, {"marginal_cost": 50, "no_load_cost": 100}]
+    return ieskit.Model(one_bus(units, [90, 60], **wind(calm=(0.4, [0, 0]), windy=(0.6, [30, 30]))))
+
+
+def test_a_constraint_changes_the_answer_of_mph_as_brute_force_says():
+    def cost(on, cap):
+        """The merit order by hand: the cheap unit up to its cap for the day, then the dear one, then shedding."""
+        total = 100 * sum(on[1])
+        for probability, net in ((0.4, [90, 60]), (0.6, [60, 30])):
+            best = np.inf
+            for cheap in product(*(range(10, 101, 5) if state else [0] for state in on[0])):
+                rest = np.subtract(net, cheap)
+                if sum(cheap) <= cap:
+                    dear = np.where(on[1], np.maximum(rest, 10), 0)
+                    best = min(best, 20 * sum(cheap) + 50 * dear.sum() + 1000 * np.maximum(rest - dear, 0).sum())
+            total += probability * best
+        return total
+
+    answers = []
+    for cap in (1000, 100):
+        model = two_days()
+        model.add_constraints(model.variables["power"].sel(unit="U1").sum("time") <= cap, name="cap")
+        result = ieskit.solve(model, "mph", workers=2)
+        best = min(product(product((0, 1), repeat=2), repeat=2), key=lambda on, cap=cap: cost(on, cap))
+        assert result.objective == pytest.approx(cost(best, cap))
+        assert cost(result.commitment.values, cap) == cost(best, cap)
+        answers.append(result.commitment.values.tolist())
+    assert answers[0] != answers[1]
+
+
+@pytest.mark.parametrize("strategy", ["gas-price", "benders", "monolithic"])
+def test_an_emission_cap(tiny, strategy):
+    model = ieskit.Model(tiny)
+    co2 = xr.DataArray(list(CO2.values()), {"unit": list(CO2)})
+    model.add_constraints((model.variables["power"] * co2).sum(["unit", "time"]) <= 700, name="co2")
+    optimum = textbook_optimum(tiny, extra=lambda m, p: m.addCons(sum(CO2[u] * x for (u, _), x in p.items()) <= 700))
+    assert optimum > TINY_OPTIMUM * 1.001
+    assert ieskit.solve(model, strategy, workers=1).objective == pytest.approx(optimum, rel=1e-4)
+
+
+def test_constraints_on_the_commitment_and_on_one_scenario():
+    model = two_days()
+    model.add_constraints(model.variables["on"].sel(unit="U2", time=2) == 1, name="must_run")
+    model.add_constraints(model.variables["power"].sel(unit="U1", time=2, scenario="calm") <= 15, name="outage")
+    calm, windy = 20 * (90 + 15) + 50 * 45, 20 * (60 + 20) + 50 * 10
+    assert ieskit.solve(model, "mph", workers=1).objective == pytest.approx(100 + 0.4 * calm + 0.6 * windy)
+
+
+def test_a_constraint_that_spans_scenarios_is_solved_or_refused_by_name():
+    model = two_days()
+    expected = (model.variables["power"].sel(unit="U1") * model.probability).sum()
+    model.add_constraints(expected <= 100, name="expected_output")
+    for strategy in ("monolithic", "auto"):
+        result = ieskit.solve(model, strategy)
+        # Of the 114 MWh that are needed on average, 14 move to the dear unit, which can do that in one hour.
+        assert result.objective == pytest.approx(20 * 100 + 50 * 14 + 100)
+        np.testing.assert_allclose(result.dispatch["power_price"], 50, rtol=1e-5)
+        assert ieskit.check(result).failed == []
+    for strategy in ("mph", "benders", "deterministic"):
+        with pytest.raises(ieskit.InputError, match='"expected_output" spans scenarios'):
+            ieskit.solve(model, strategy)
+
+
+@pytest.mark.parametrize("strategy", ["auto", "benders", "tph"])
+def test_coefficients_and_costs_that_differ_by_scenario(strategy):
+    model = two_days()
+    cheap = model.variables["power"].sel(unit="U1")
+    by_scenario = xr.DataArray([1.25, 1.0], [model.probability.scenario])
+    model.add_constraints(by_scenario * cheap <= 100, name="derating")
+    model.add_cost("tax", by_scenario * cheap)
+    calm, windy = 21.25 * (80 + 60) + 50 * 10, 21 * (50 + 30) + 50 * 10
+    result = ieskit.solve(model, strategy, workers=1)
+    assert result.objective == pytest.approx(100 + 0.4 * calm + 0.6 * windy)
+    assert result.costs["tax"] == pytest.approx(0.4 * 1.25 * 140 + 0.6 * 80)
+
+
+def test_a_continuous_first_stage_variable():
+    model = two_days()
+    size = model.add_variables(0, name="size")
+    model.add_constraints(model.variables["power"].sel(unit="U1") - size <= 0, name="rented")
+    model.add_cost("rent", 3 * size)
+    for strategy in ("auto", "benders"):
+        result = ieskit.solve(model, strategy, workers=1)
+        assert (result.objective, result.dispatch["size"]) == pytest.approx((20 * 114 + 3 * 90, 90), rel=1e-4)
+    with pytest.raises(ieskit.InputError, match='"size" is not binary'):
+        ieskit.solve(model, "mph")
+
+
+def test_a_constraint_on_the_gas_network_and_on_a_line(tiny):
+    model = ieskit.Model(tiny)
+    model.add_constraints(model.variables["linepack"].sel(pipeline="P1") <= 500, name="linepack_cap")
+    model.add_constraints(model.variables["line_flow"].sel(line="L2") <= 95, name="derated")
+    results = [ieskit.solve(model, strategy, workers=1) for strategy in ("gas-price", "monolithic")]
+    assert results[0].objective == pytest.approx(results[1].objective, rel=1e-4)
+    assert results[0].dispatch["linepack"].sel(pipeline="P1").max() == pytest.approx(500)
+    assert results[0].dispatch["line_flow"].sel(line="L2").max() == pytest.approx(95)
+
+
+def test_an_objective_set_behind_our_back_is_refused():
+    model = two_days()
+    model.linopy.add_objective(model.variables["power"].sum())
+    with pytest.raises(ieskit.InputError, match="add_cost"):
+        ieskit.solve(model)

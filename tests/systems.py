@@ -1,0 +1,131 @@
+"""Small systems for the tests."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ieskit
+
+SHARED = Path(os.environ.get("IESKIT_SHARED", Path(__file__).parents[2] / "shared"))
+
+
+def shared(path):
+    """A file of the reference material that lies beside the checkout."""
+    if not (SHARED / path).exists():
+        pytest.skip(f"../shared/{path} is not here")
+    return SHARED / path
+
+
+def one_bus(units, load, **more):
+    """Units on a copper plate. Each is a dict of what differs from a plain 10 to 100 MW unit."""
+    plain = {"bus": "B", "p_min": 10, "p_max": 100, "marginal_cost": 20}
+    return ieskit.System(
+        **{"unserved_power_cost": 1000} | more,
+        buses={"name": ["B"]},
+        units=[{"name": f"U{n + 1}"} | plain | unit for n, unit in enumerate(units)],
+        power_load={"time": range(1, len(load) + 1), "B": load},
+    )
+
+
+def wind(**curves):
+    """The tables of one 200 MW farm at bus B, from (probability, curve) by scenario."""
+    return {
+        "wind_farms": [{"name": "F", "bus": "B", "capacity": 200}],
+        "scenarios": {"name": list(curves), "probability": [p for p, _ in curves.values()]},
+        "wind": [{"scenario": s, "time": t + 1, "F": mw} for s, (_, curve) in curves.items() for t, mw in enumerate(curve)],
+    }
+
+
+def random_system(seed):
+    """Three buses, a chain of gas nodes, three units and four hours, with every optional rule in some seeds.
+
+    Minimum outputs often exceed the load, so that many commitments have no dispatch, and the last pipe is
+    often too thin for the unit behind it.
+    """
+    rng = np.random.default_rng(seed)
+    steps, count, u = 4, int(rng.integers(2, 5)), rng.uniform
+    time, names = list(range(1, steps + 1)), [f"s{n}" for n in range(count)]
+    units = []
+    for name, bus, node in (("coal", "B1", None), ("ccgt", "B2", "N3"), ("peaker", "B3", "N4")):
+        p_max = u(80, 200)
+        p_min = p_max * rng.choice([0, 0.3, 0.5, 1], p=[0.1, 0.4, 0.45, 0.05])
+        unit = {"name": name, "bus": bus, "p_min": p_min, "p_max": p_max, "no_load_cost": u(0, 400), "start_up_cost": u(0, 900)}
+        unit |= {"marginal_cost": u(3, 10), "gas_node": node, "gas_per_mwh": u(0.18, 0.3)} if node else {"marginal_cost": u(25, 60)}
+        if u() < 0.7:
+            unit |= {"ramp_up": p_max * u(0.2, 1), "ramp_down": p_max * u(0.2, 1)}
+        if u() < 0.3:
+            unit |= {"start_up_ramp": u(p_min, p_max), "shut_down_ramp": u(p_min, p_max)}
+        if u() < 0.6:
+            unit |= {"min_up": rng.integers(0, 4), "min_down": rng.integers(0, 4)}
+        if u() < 0.4:
+            unit |= [{"initial_hours": -1}, {"initial_hours": 2}, {"initial_hours": 3, "initial_output": p_min}][rng.integers(3)]
+        units.append(unit)
+    nodes = {"name": ["N1", "N2", "N3", "N4"], "pressure_min": [40, 40, 38, 42], "pressure_max": [55, 66, 66, 66]}
+    if u() < 0.25:
+        nodes["pressure_initial"] = [50, 58, 54, 48]
+    gas_load = {"time": time, "N3": u(5, 30, steps), "N4": u(0, 12, steps)}
+    if u() < 0.25:
+        gas_load = {"scenario": np.repeat(names, steps), "time": time * count, "N4": u(0, 15, steps * count)}
+    return ieskit.System(
+        name=f"random-{seed}",
+        unserved_power_cost=rng.choice([300, 1000, 20000]),
+        unserved_gas_cost=2000,
+        pressure_drop_cost=1,
+        step_hours=rng.choice([1, 0.5], p=[0.8, 0.2]),
+        buses={"name": ["B1", "B2", "B3"]},
+        lines={
+            "name": ["L1", "L2", "L3"],
+            "from_bus": ["B1", "B2", "B1"],
+            "to_bus": ["B2", "B3", "B3"],
+            "reactance": u(0.05, 0.3, 3),
+            "capacity": u(70, 220, 3),
+        },
+        units=units,
+        wind_farms=[{"name": "F", "bus": "B3", "capacity": 150, "curtailment_cost": rng.choice([0, 10])}],
+        gas_nodes=nodes,
+        compressors=[{"name": "C", "from_node": "N1", "to_node": "N2", "ratio_max": 1.2, "fuel_share": rng.choice([0, 0.02])}],
+        pipes={
+            "name": ["P1", "P2"],
+            "from_node": ["N2", "N4"],
+            "to_node": ["N3", "N3"],
+            "direction": ["forward", "backward"],
+            "flow_constant": [u(1.2, 3), u(0.25, 1.2)],
+            "linepack_constant": u(0.3, 4, 2),
+        },
+        wells=[{"name": "W", "gas_node": "N1", "production_min": 0, "production_max": u(60, 130), "cost": u(70, 120)}],
+        storages=[
+            {"name": "S", "gas_node": "N3", "level_min": 0, "level_max": 40, "level_initial": 20, "level_final": 20}
+            | {"withdrawal_max": 8, "injection_max": 6, "cost": 10}
+        ],
+        power_load={"time": time, "B2": u(50, 140, steps), "B3": u(60, 200, steps)},
+        gas_load=gas_load,
+        scenarios={"name": names, "probability": rng.dirichlet(np.full(count, 3))},
+        wind={"scenario": np.repeat(names, steps), "time": time * count, "F": u(0, 150, steps * count)},
+    )
+
+
+def ring():
+    """Two wells feed a ring from opposite sides, and the load moves across it, so that its far pipe reverses."""
+    return ieskit.System(
+        name="ring",
+        unserved_gas_cost=2000,
+        pressure_drop_cost=1,
+        gas_nodes={"name": ["A", "B", "C", "D"], "pressure_min": 40, "pressure_max": 60},
+        pipes={
+            "name": ["AB", "BC", "CD", "DA"],
+            "from_node": ["A", "B", "C", "D"],
+            "to_node": ["B", "C", "D", "A"],
+            "flow_constant": [1.6, 1.2, 1.4, 1.5],
+            "linepack_constant": [0.4, 0.3, 0.3, 0.4],
+        },
+        wells={"name": ["cheap", "dear"], "gas_node": ["A", "C"], "production_min": 0, "production_max": [120, 25], "cost": [80, 110]},
+        gas_load={"time": [1, 2, 3], "B": [105, 40, 10], "D": [10, 45, 100]},
+    )
+
+
+# The optimum of the case `tiny`, from the reference model and confirmed by SCIP, also with exact Weymouth flow.
+TINY_OPTIMUM = 66480.96
+TINY_ALL_ON = 74468.34
+TINY_COMMITMENT = [[0, 0, 1, 1, 1, 0], [1, 1, 1, 1, 1, 1], [0, 0, 0, 1, 1, 0]]
