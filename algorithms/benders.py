@@ -44,7 +44,12 @@ def benders(
         plan, before = master.relax(run.gap, run.deadline), run.lower_bound
         run.bound(plan.bound)
         stalled = stalled + 1 if plan.bound - before <= run.gap * abs(plan.bound) / 50 else 0
-        if plan.x is None or run.should_stop() or upper - plan.bound <= run.gap * abs(plan.bound) / 4 or stalled > RELAXED_PATIENCE:
+        if (
+            plan.x is None
+            or run.should_stop()
+            or upper - plan.bound <= run.gap * abs(plan.bound) / 4
+            or stalled > RELAXED_PATIENCE
+        ):
             break
         pull = stabilisation * (stalled < RELAXED_PATIENCE / 2)
         centre = plan.x[:size] if centre is None else pull * centre + (1 - pull) * plan.x[:size]
@@ -86,7 +91,10 @@ class _BendersMaster(Master):
         # Row k says how much of each scenario's cut goes into θ number k.
         self.mix = problem.probability[None] / total if single else np.eye(len(anchors))
         weights = np.array([total]) if single else problem.probability
-        self.add_columns(np.r_[np.zeros(len(weights)), self.unit], np.r_[np.full(len(weights), -np.inf), 0 if with_mean else -np.inf])
+        self.add_columns(
+            np.r_[np.zeros(len(weights)), self.unit],
+            np.r_[np.full(len(weights), -np.inf), 0 if with_mean else -np.inf],
+        )
         mean_cost = self.program.cost.copy()
         mean_cost[: self.size] -= problem.first.cost
         cover = np.r_[mean_cost / self.unit, -weights, 1]

@@ -10,7 +10,9 @@ def deterministic(problem: Problem, run: Run, *, scenario: str | int | None = No
     day = problem.mean() if scenario is None else problem.scenarios[problem.index(str(scenario))]
     is_relaxation = scenario is None and problem.mean_is_bound
     try:
-        plan = Subproblem(problem.first, [day], [problem.probability.sum()], deadline=run.deadline).solve(run.gap / 2, run.deadline)
+        plan = Subproblem(problem.first, [day], [problem.probability.sum()], deadline=run.deadline).solve(
+            run.gap / 2, run.deadline
+        )
         if plan.x is None:
             raise Infeasible
     except Infeasible:

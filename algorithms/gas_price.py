@@ -1,9 +1,19 @@
 """Commit with the gas network priced, dispatch with it whole, and learn better prices from the dispatch."""
 
 import numpy as np
-
 from ieskit.algorithms.partition import Partition
-from ieskit.strategy import Dispatch, InputError, Master, OutOfTime, Problem, Run, Solution, congested_columns, register
+
+from ieskit.strategy import (
+    Dispatch,
+    InputError,
+    Master,
+    OutOfTime,
+    Problem,
+    Run,
+    Solution,
+    congested_columns,
+    register,
+)
 
 MASTER_SHARE = 0.8  # of the gap, for the master's own search; the rest is for errors in its prices
 SMALLEST_SHARE = 0.01
@@ -83,7 +93,14 @@ def price_and_commit(
 class _Prices:
     """The master, and what it takes to build it again with finer groups or less of the gas network priced."""
 
-    def __init__(self, problem: Problem, run: Run, partition: Partition, priced: np.ndarray | None, keep_congested: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        run: Run,
+        partition: Partition,
+        priced: np.ndarray | None,
+        keep_congested: bool,
+    ) -> None:
         self.problem, self.run, self.partition, self.keep_congested = problem, run, partition, keep_congested
         self.priced = problem.scenarios[0].priced if priced is None else priced
         self.anchors = run.anchors()
@@ -106,7 +123,9 @@ class _Prices:
     def split_groups(self, plan: Solution) -> bool:
         """Split the groups whose mean hides much of their cost at this plan."""
         assert plan.x is not None
-        if split := self.partition.split_by_estimate(self.run, plan.x, self.anchors[0], self.run.gap * abs(plan.objective)):
+        if split := self.partition.split_by_estimate(
+            self.run, plan.x, self.anchors[0], self.run.gap * abs(plan.objective)
+        ):
             self.master = self._build()
         return split
 

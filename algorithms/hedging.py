@@ -7,8 +7,8 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-
 from ieskit.algorithms.gas_price import price_and_commit
+
 from ieskit.strategy import InputError, Master, OutOfTime, Problem, Run, register
 
 PenaltyRule = Callable[[Problem, int], np.ndarray]
@@ -116,7 +116,9 @@ class Hedging:
         first = not len(self.commitments)
         # For a binary c, c² = c, so ½(c − c̄)² is (½ − c̄)·c plus a constant.
         extra_cost = 0.0 if first else self.weights + penalty * (0.5 - self.mean)
-        plans = self.run.solve_scenarios(extra_cost, groups=self.bundles, fixed=self._settled(), exact=self.exact, **self.effort)
+        plans = self.run.solve_scenarios(
+            extra_cost, groups=self.bundles, fixed=self._settled(), exact=self.exact, **self.effort
+        )
         if np.isinf(plans.objectives).any():  # what was fixed leaves some scenario without a dispatch
             self._agreed_for[:] = 0
             return self.step(penalty)
@@ -152,7 +154,10 @@ class Hedging:
         """Find a schedule without agreement: on if any scenario wants it, the majority's, or some scenario's."""
         if not len(self.commitments):
             return
-        compromises = self.problem.nearest(self.commitments.max(axis=0), upwards=True), self.problem.nearest(self.mean)
+        compromises = (
+            self.problem.nearest(self.commitments.max(axis=0), upwards=True),
+            self.problem.nearest(self.mean),
+        )
         for commitment in compromises:
             if commitment is not None and (self.run.best is None or not self.run.should_stop()):
                 self.run.evaluate(commitment)
@@ -181,7 +186,13 @@ class Hedging:
             slopes = np.array([weighted[list(bundle)].sum(axis=0) for bundle in self.bundles])
             slopes /= np.where(self.probability > 0, self.probability, 1)[:, None]
             weights = self.shares @ slopes - slopes
-        plans = run.solve_scenarios(weights, groups=self.bundles, gap=max(run.gap, min(run.proven_gap, 1) / 4), nodes=1, heuristics=False)
+        plans = run.solve_scenarios(
+            weights,
+            groups=self.bundles,
+            gap=max(run.gap, min(run.proven_gap, 1) / 4),
+            nodes=1,
+            heuristics=False,
+        )
         run.bound(self.probability @ plans.bounds)
 
     def _settled(self) -> np.ndarray | None:

@@ -3,8 +3,8 @@
 from typing import Literal
 
 import numpy as np
-
 from ieskit.algorithms.gas_price import price_and_commit
+
 from ieskit.strategy import Problem, Run, extensive_form, register, solve_mixed_cone
 
 

@@ -73,7 +73,10 @@ class Partition:
             return [None if found.x is None else np.append(s.cost * found.x, s.offset) for s, found in pairs]
 
         def dispatched(means: list[Program]) -> Costs:
-            return costs(means, [solve_convex(mean.fixing(dispatch.first_stage), deadline=run.deadline) for mean in means])
+            return costs(
+                means,
+                [solve_convex(mean.fixing(dispatch.first_stage), deadline=run.deadline) for mean in means],
+            )
 
         size = dispatch.objective if dispatch.objective < np.inf else max(run.lower_bound, 0)
         return self._split(costs(list(self.problem.scenarios), dispatch.scenarios), dispatched, run.gap * abs(size))

@@ -51,23 +51,36 @@ def solve(
     """
     chosen = find(strategy)
     chosen.check(options)
-    settings = {"gap": gap, "time_limit": time_limit, "workers": workers, "client": client, "progress": progress}
+    settings = {
+        "gap": gap,
+        "time_limit": time_limit,
+        "workers": workers,
+        "client": client,
+        "progress": progress,
+    }
     return execute(model, chosen, options, callback=callback, exact=exact, **settings)
 
 
-def evaluate(model: Model, commitment: Any, *, workers: int | None = None, client: Any = None, exact: bool = False) -> Result:
+def evaluate(
+    model: Model, commitment: Any, *, workers: int | None = None, client: Any = None, exact: bool = False
+) -> Result:
     """Dispatch every scenario at a commitment: a DataArray over unit and time, a DataFrame or a CSV file."""
     _require_model(model)
     on = as_commitment(commitment, model.system)
 
     def dispatch(problem: Problem, run: Run) -> str:
         if others := problem.decisions.keys() - {"on"}:
-            raise InputError(f'The model has the first-stage variable "{min(others)}", which a commitment does not give.')
+            raise InputError(
+                f'The model has the first-stage variable "{min(others)}", which a commitment does not give.'
+            )
         return "feasible" if run.evaluate(on.to_numpy().ravel())[0] < np.inf else "infeasible"
 
     result = execute(model, Strategy("evaluate", dispatch), {}, workers=workers, client=client, exact=exact, keep=True)
     if result.status == "infeasible":
-        return replace(result, message="This commitment breaks a minimum time, or leaves some scenario without a dispatch.")
+        return replace(
+            result,
+            message="This commitment breaks a minimum time, or leaves some scenario without a dispatch.",
+        )
     return result
 
 
@@ -99,7 +112,16 @@ def execute(
         timings = {"build": model.build_seconds, "compile": time.time() - started}
         pool = stack.enter_context(Pool(compiled.problem, workers, client))
         own_seconds = stack.enter_context(recording())
-        run = Run(compiled.problem, pool, strategy.name, gap, started, limit, listeners, DISPATCHES_FOR_EXACT if exact else 1)
+        run = Run(
+            compiled.problem,
+            pool,
+            strategy.name,
+            gap,
+            started,
+            limit,
+            listeners,
+            DISPATCHES_FOR_EXACT if exact else 1,
+        )
         status = _search(strategy, run, options)
         dispatch, figures = run.best, {}
         if exact and dispatch is not None and status != "interrupted":
@@ -131,7 +153,9 @@ def _search(strategy: Strategy, run: Run, options: dict[str, Any]) -> str:
             raise IeskitError("The problem was found infeasible, although it has a schedule.") from None
         return "infeasible"
     if said is not None and (said not in ENDINGS or said == "optimal"):
-        raise IeskitError(f'The strategy "{strategy.name}" returned {said!r}. Return None, "cycle" or "iteration_limit".')
+        raise IeskitError(
+            f'The strategy "{strategy.name}" returned {said!r}. Return None, "cycle" or "iteration_limit".'
+        )
     if run.proven_gap <= run.gap:
         return "optimal"
     said = said or ("interrupted" if run.interrupted else "time_limit" if run.should_stop() else "converged")
@@ -154,13 +178,19 @@ def _require_model(model: Model) -> None:
         raise InputError(f"Expected a Model, as from ieskit.Model(ieskit.read_case(...)), not {type(model).__name__}.")
 
 
-def _check_arguments(model: Model, gap: float, time_limit: float | None, workers: int | None, client: Any, exact: bool) -> None:
+def _check_arguments(
+    model: Model, gap: float, time_limit: float | None, workers: int | None, client: Any, exact: bool
+) -> None:
     rules = {
         "gap must be at least 0 and below 1: 0.01% is 1e-4.": isinstance(gap, numbers.Real) and 0 <= gap < 1,
-        "time_limit must be a number of seconds, at least 0.": time_limit is None or (isinstance(time_limit, numbers.Real) and time_limit >= 0),
-        "workers must be a whole number of at least 1.": workers is None or (isinstance(workers, numbers.Integral) and workers >= 1),
+        "time_limit must be a number of seconds, at least 0.": time_limit is None
+        or (isinstance(time_limit, numbers.Real) and time_limit >= 0),
+        "workers must be a whole number of at least 1.": workers is None
+        or (isinstance(workers, numbers.Integral) and workers >= 1),
         "Give either workers or client, not both.": workers is None or client is None,
-        "Exact flows start from a cone law, such as Cone() or Envelope().": not exact or model.system.pipes.empty or WEYMOUTH in model.cones,
+        "Exact flows start from a cone law, such as Cone() or Envelope().": not exact
+        or model.system.pipes.empty
+        or WEYMOUTH in model.cones,
     }
     if broken := [rule for rule, holds in rules.items() if not holds]:
         raise InputError(*broken)

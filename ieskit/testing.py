@@ -50,15 +50,27 @@ def check_strategy(name: str, **options: Any) -> None:
         assert result.objective is not None
         require(report := check(result), f"returned a schedule that breaks rules:\n{report}")
         true_cost = evaluate(_model(variant), result.commitment, workers=1).objective
-        require(np.isclose(result.objective, true_cost or np.nan, rtol=AGREEMENT), f"misstates the cost {true_cost}.")
+        require(
+            np.isclose(result.objective, true_cost or np.nan, rtol=AGREEMENT),
+            f"misstates the cost {true_cost}.",
+        )
         require(result.objective >= optimum * (1 - AGREEMENT), f"is below the optimum of {optimum}.")
-        require((result.lower_bound or 0) <= optimum * (1 + AGREEMENT), f"has a bound above the optimum of {optimum}.")
-        require(result.status not in ("infeasible", "time_limit"), f"ended as {result.status} on a small, feasible case.")
+        require(
+            (result.lower_bound or 0) <= optimum * (1 + AGREEMENT),
+            f"has a bound above the optimum of {optimum}.",
+        )
+        require(
+            result.status not in ("infeasible", "time_limit"),
+            f"ended as {result.status} on a small, feasible case.",
+        )
         require(result.iterations, "reported no iteration.")
     require((_gas_fired_energy(result.dispatch["power"]) <= FUEL_CAP + 1e-3).all(), "ignores a user's constraint.")
 
     result = run("plain", time_limit=0)
-    require(result.status == "time_limit" and result.objective is None, f"ended as {result.status} with no time at all.")
+    require(
+        result.status == "time_limit" and result.objective is None,
+        f"ended as {result.status} with no time at all.",
+    )
     require(result.seconds < GRACE, f"overran its time limit by {result.seconds:.0f} s.")
     result = run("plain", callback=lambda row: True, gap=0)
     require(result.iterations <= 2, "goes on after the user has asked it to stop. Ask run.should_stop().")

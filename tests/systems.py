@@ -34,7 +34,9 @@ def wind(**curves):
     return {
         "wind_farms": [{"name": "F", "bus": "B", "capacity": 200}],
         "scenarios": {"name": list(curves), "probability": [p for p, _ in curves.values()]},
-        "wind": [{"scenario": s, "time": t + 1, "F": mw} for s, (_, curve) in curves.items() for t, mw in enumerate(curve)],
+        "wind": [
+            {"scenario": s, "time": t + 1, "F": mw} for s, (_, curve) in curves.items() for t, mw in enumerate(curve)
+        ],
     }
 
 
@@ -51,8 +53,19 @@ def random_system(seed):
     for name, bus, node in (("coal", "B1", None), ("ccgt", "B2", "N3"), ("peaker", "B3", "N4")):
         p_max = u(80, 200)
         p_min = p_max * rng.choice([0, 0.3, 0.5, 1], p=[0.1, 0.4, 0.45, 0.05])
-        unit = {"name": name, "bus": bus, "p_min": p_min, "p_max": p_max, "no_load_cost": u(0, 400), "start_up_cost": u(0, 900)}
-        unit |= {"marginal_cost": u(3, 10), "gas_node": node, "gas_per_mwh": u(0.18, 0.3)} if node else {"marginal_cost": u(25, 60)}
+        unit = {
+            "name": name,
+            "bus": bus,
+            "p_min": p_min,
+            "p_max": p_max,
+            "no_load_cost": u(0, 400),
+            "start_up_cost": u(0, 900),
+        }
+        unit |= (
+            {"marginal_cost": u(3, 10), "gas_node": node, "gas_per_mwh": u(0.18, 0.3)}
+            if node
+            else {"marginal_cost": u(25, 60)}
+        )
         if u() < 0.7:
             unit |= {"ramp_up": p_max * u(0.2, 1), "ramp_down": p_max * u(0.2, 1)}
         if u() < 0.3:
@@ -60,9 +73,17 @@ def random_system(seed):
         if u() < 0.6:
             unit |= {"min_up": rng.integers(0, 4), "min_down": rng.integers(0, 4)}
         if u() < 0.4:
-            unit |= [{"initial_hours": -1}, {"initial_hours": 2}, {"initial_hours": 3, "initial_output": p_min}][rng.integers(3)]
+            unit |= [
+                {"initial_hours": -1},
+                {"initial_hours": 2},
+                {"initial_hours": 3, "initial_output": p_min},
+            ][rng.integers(3)]
         units.append(unit)
-    nodes = {"name": ["N1", "N2", "N3", "N4"], "pressure_min": [40, 40, 38, 42], "pressure_max": [55, 66, 66, 66]}
+    nodes = {
+        "name": ["N1", "N2", "N3", "N4"],
+        "pressure_min": [40, 40, 38, 42],
+        "pressure_max": [55, 66, 66, 66],
+    }
     if u() < 0.25:
         nodes["pressure_initial"] = [50, 58, 54, 48]
     gas_load = {"time": time, "N3": u(5, 30, steps), "N4": u(0, 12, steps)}
@@ -85,7 +106,15 @@ def random_system(seed):
         units=units,
         wind_farms=[{"name": "F", "bus": "B3", "capacity": 150, "curtailment_cost": rng.choice([0, 10])}],
         gas_nodes=nodes,
-        compressors=[{"name": "C", "from_node": "N1", "to_node": "N2", "ratio_max": 1.2, "fuel_share": rng.choice([0, 0.02])}],
+        compressors=[
+            {
+                "name": "C",
+                "from_node": "N1",
+                "to_node": "N2",
+                "ratio_max": 1.2,
+                "fuel_share": rng.choice([0, 0.02]),
+            }
+        ],
         pipes={
             "name": ["P1", "P2"],
             "from_node": ["N2", "N4"],
@@ -94,9 +123,24 @@ def random_system(seed):
             "flow_constant": [u(1.2, 3), u(0.25, 1.2)],
             "linepack_constant": u(0.3, 4, 2),
         },
-        wells=[{"name": "W", "gas_node": "N1", "production_min": 0, "production_max": u(60, 130), "cost": u(70, 120)}],
+        wells=[
+            {
+                "name": "W",
+                "gas_node": "N1",
+                "production_min": 0,
+                "production_max": u(60, 130),
+                "cost": u(70, 120),
+            }
+        ],
         storages=[
-            {"name": "S", "gas_node": "N3", "level_min": 0, "level_max": 40, "level_initial": 20, "level_final": 20}
+            {
+                "name": "S",
+                "gas_node": "N3",
+                "level_min": 0,
+                "level_max": 40,
+                "level_initial": 20,
+                "level_final": 20,
+            }
             | {"withdrawal_max": 8, "injection_max": 6, "cost": 10}
         ],
         power_load={"time": time, "B2": u(50, 140, steps), "B3": u(60, 200, steps)},
@@ -120,7 +164,13 @@ def ring():
             "flow_constant": [1.6, 1.2, 1.4, 1.5],
             "linepack_constant": [0.4, 0.3, 0.3, 0.4],
         },
-        wells={"name": ["cheap", "dear"], "gas_node": ["A", "C"], "production_min": 0, "production_max": [120, 25], "cost": [80, 110]},
+        wells={
+            "name": ["cheap", "dear"],
+            "gas_node": ["A", "C"],
+            "production_min": 0,
+            "production_max": [120, 25],
+            "cost": [80, 110],
+        },
         gas_load={"time": [1, 2, 3], "B": [105, 40, 10], "D": [10, 45, 100]},
     )
 

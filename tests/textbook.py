@@ -134,7 +134,9 @@ def _gas(m, system, time, dt, gas, exact):
     cyclic, gained = nodes.pressure_initial.isna().all(), 0
     for p in system.pipes.itertuples():
         ends = (p.from_node, p.to_node)
-        first = held = p.linepack_constant / 2 * sum(pressure[n, time[-1]] if cyclic else nodes.pressure_initial[n] for n in ends)
+        first = held = (
+            p.linepack_constant / 2 * sum(pressure[n, time[-1]] if cyclic else nodes.pressure_initial[n] for n in ends)
+        )
         for t in time:
             inflow, outflow, flow = (m.addVar(lb=-1e3, ub=1e3) for _ in range(3))
             _move(gas, *ends, t, inflow, outflow)

@@ -27,7 +27,11 @@ def binding_limits(system: System, dispatch: xr.Dataset) -> pd.DataFrame:
         reached = abs(slack) <= REACHED
         hours = (reached * system.probability).sum(["time", "scenario"]) * system.step_hours
         chance = (reached.any("time") * system.probability).sum("scenario")
-        rows += [(table, name, limit, h, p) for (name, h), p in zip(hours.to_series().items(), chance.values, strict=True) if h]
+        rows += [
+            (table, name, limit, h, p)
+            for (name, h), p in zip(hours.to_series().items(), chance.values, strict=True)
+            if h
+        ]
     frame = pd.DataFrame(rows, columns=["table", "name", "limit", "hours", "probability"])
     return frame.sort_values("hours", ascending=False, kind="stable", ignore_index=True)
 

@@ -57,4 +57,11 @@ def _worst(rule: Rule, values: Values) -> dict[str, object]:
         places += [f"scenario {values.scenarios[scenario]}"] * (violation.shape[2] == len(values.scenarios))
         where = ", ".join(places)
     passed = worst <= rule.tolerance and np.isfinite(worst)
-    return {"rule": rule.name, "violation": worst, "unit": rule.unit, "where": where, "tolerance": rule.tolerance, "passed": bool(passed)}
+    return {
+        "rule": rule.name,
+        "violation": worst,
+        "unit": rule.unit,
+        "where": where,
+        "tolerance": rule.tolerance,
+        "passed": bool(passed),
+    }

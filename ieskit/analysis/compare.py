@@ -18,7 +18,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PAPERS_METHODS = ("monolithic", "deterministic", "benders", "tph", "mph", "gas-price")
-FORMATS = {"seconds": "{:.1f}", "gap": "{:.4%}", "unserved_energy": "{:.3f}", "iterations": "{}", "status": "{}"}
+FORMATS = {
+    "seconds": "{:.1f}",
+    "gap": "{:.4%}",
+    "unserved_energy": "{:.3f}",
+    "iterations": "{}",
+    "status": "{}",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,7 +73,9 @@ def generation_costs(result: Result) -> dict[str, float | None]:
     if "power" not in result.dispatch:
         return dict.fromkeys(("coal_fired_cost", "gas_fired_cost"))
     system, units = result.system, result.system.dataset("units")
-    cost = (result.dispatch["power"] * units.marginal_cost * system.probability).sum(["time", "scenario"]) * system.step_hours
+    cost = (result.dispatch["power"] * units.marginal_cost * system.probability).sum(
+        ["time", "scenario"]
+    ) * system.step_hours
     gas_fired = units.gas_node != ""
     return {"coal_fired_cost": float(cost[~gas_fired].sum()), "gas_fired_cost": float(cost[gas_fired].sum())}
 
@@ -86,5 +94,7 @@ def compare(
     if not runs:
         raise InputError("There is no strategy to compare.")
     for arguments in runs.values():  # now, and not after the first has run for an hour
-        find(arguments["strategy"]).check({key: value for key, value in arguments.items() if key not in SOLVE_ARGUMENTS})
+        find(arguments["strategy"]).check(
+            {key: value for key, value in arguments.items() if key not in SOLVE_ARGUMENTS}
+        )
     return Comparison({label: solve(model, **arguments) for label, arguments in runs.items()})

@@ -28,7 +28,13 @@ def labelled_result(model: Model, compiled: Compiled, run: Run, dispatch: Dispat
     if dispatch is None:
         return result
     variables, row_duals, costs = compiled.unpack(dispatch.scenarios, ["power_balance", "gas_balance"])
-    on = variables.get("on", xr.DataArray(np.zeros((0, len(model.system.time))), [pd.Index([], name="unit", dtype=object), model.system.time]))
+    on = variables.get(
+        "on",
+        xr.DataArray(
+            np.zeros((0, len(model.system.time))),
+            [pd.Index([], name="unit", dtype=object), model.system.time],
+        ),
+    )
     costs.pop("pressure_drop", None)
     return replace(
         result,
@@ -46,5 +52,7 @@ def _prices(model: Model, duals: dict[str, xr.DataArray]) -> dict[str, xr.DataAr
         if (dual := duals.get(f"{carrier}_balance")) is not None:
             # More load may also be shed, so no price is above that of shedding.
             shedding = system.dataset(table).unserved_cost.fillna(getattr(system, f"unserved_{carrier}_cost") or 0)
-            prices[f"{carrier}_price"] = (dual / system.step_hours).clip(max=shedding.where(system.array(f"{carrier}_load") >= 0, np.inf))
+            prices[f"{carrier}_price"] = (dual / system.step_hours).clip(
+                max=shedding.where(system.array(f"{carrier}_load") >= 0, np.inf)
+            )
     return prices

@@ -27,7 +27,16 @@ def plot_bounds(results: Mapping[str, Result]) -> Figure:
         trace = pd.concat([result.bounds, result.bounds.tail(1).assign(seconds=result.seconds)])
         for column, style in (("objective", "-"), ("lower_bound", "--")):
             percent = 100 * (trace[column] - best) / (abs(best) or 1)
-            axes.step(trace.seconds, percent, style, where="post", color=f"C{number}", marker="o", markersize=4, markevery=[-1] if len(trace) else None)
+            axes.step(
+                trace.seconds,
+                percent,
+                style,
+                where="post",
+                color=f"C{number}",
+                marker="o",
+                markersize=4,
+                markevery=[-1] if len(trace) else None,
+            )
     axes.set_yscale("symlog", linthresh=0.01)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xscale="log", xlabel="Seconds", ylabel="Distance from the best objective (%)")
@@ -46,7 +55,12 @@ def draw_dispatch(axes: Axes, result: Result, scenario: str) -> None:
     gas_fired = system.dataset("units").gas_node != ""
     wind = (system.array("wind").sel(scenario=scenario) - day["curtailment"]).sum("farm")
     layers = [day["power"].where(~gas_fired).sum("unit"), day["power"].where(gas_fired).sum("unit"), wind]
-    axes.stackplot(system.time, np.array(layers), labels=["Coal-fired", "Gas-fired", "Wind"], colors=["#6b6b6b", "#e69f00", "#56b4e9"])
+    axes.stackplot(
+        system.time,
+        np.array(layers),
+        labels=["Coal-fired", "Gas-fired", "Wind"],
+        colors=["#6b6b6b", "#e69f00", "#56b4e9"],
+    )
     axes.set(xlabel="Hour", xlim=(system.time[0], system.time[-1]))
 
 

@@ -69,7 +69,9 @@ class Result:
         if "gas_flow" not in self.dispatch:
             return None
         pipes, flow = pipe_table(self.system), self.dispatch["gas_flow"]
-        start, end = (self.dispatch["pressure"].sel(gas_node=pipes[n]).drop_vars("gas_node") for n in ("from_node", "to_node"))
+        start, end = (
+            self.dispatch["pressure"].sel(gas_node=pipes[n]).drop_vars("gas_node") for n in ("from_node", "to_node")
+        )
         inlet, outlet = start.where(flow >= 0, end), end.where(flow >= 0, start)
         return abs(inlet - np.hypot(outlet, flow / pipes.flow_constant))
 
@@ -87,7 +89,15 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The headline figures, fit for JSON."""
-        names = (*HEADLINE, "weymouth_error", "exact", "relaxed_objective", "unserved_energy", "unserved_gas", "message")
+        names = (
+            *HEADLINE,
+            "weymouth_error",
+            "exact",
+            "relaxed_objective",
+            "unserved_energy",
+            "unserved_gas",
+            "message",
+        )
         figures = {name: getattr(self, name) for name in names}
         on = None if self.commitment is None else self.commitment.to_pandas().T.to_dict("list")
         return figures | {"costs": self.costs.to_dict(), "timings": self.timings.to_dict(), "commitment": on}

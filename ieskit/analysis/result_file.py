@@ -20,7 +20,17 @@ from ieskit.system.system import System
 
 FORMAT = 1
 ENGINE: Any = "h5netcdf"
-SCALARS = ("status", "strategy", "objective", "lower_bound", "seconds", "exact", "relaxed_objective", "message", "pipe_law")
+SCALARS = (
+    "status",
+    "strategy",
+    "objective",
+    "lower_bound",
+    "seconds",
+    "exact",
+    "relaxed_objective",
+    "message",
+    "pipe_law",
+)
 
 
 def write_result(result: Result, path: PathLike) -> None:
@@ -45,7 +55,9 @@ def write_result(result: Result, path: PathLike) -> None:
         if len((frame := getattr(system, name)).index):
             groups[f"system/{name}"] = _from_frame(frame.reset_index())
     with atomic(path) as draft:
-        xr.DataTree.from_dict({name: _with_plain_text(data) for name, data in groups.items()}).to_netcdf(draft, engine=ENGINE)
+        xr.DataTree.from_dict({name: _with_plain_text(data) for name, data in groups.items()}).to_netcdf(
+            draft, engine=ENGINE
+        )
 
 
 def read_result(path: PathLike) -> Result:
@@ -66,9 +78,14 @@ def read_result(path: PathLike) -> Result:
 
 
 def _result(groups: dict[str, xr.Dataset]) -> Result:
-    groups = {name: data.assign_coords({d: i.astype(object) for d, i in data.indexes.items() if data[d].dtype.kind in "UO"}) for name, data in groups.items()}
+    groups = {
+        name: data.assign_coords({d: i.astype(object) for d, i in data.indexes.items() if data[d].dtype.kind in "UO"})
+        for name, data in groups.items()
+    }
     head = groups[""].attrs
-    tables = {name.removeprefix("system/"): _to_frame(data) for name, data in groups.items() if name.startswith("system/")}
+    tables = {
+        name.removeprefix("system/"): _to_frame(data) for name, data in groups.items() if name.startswith("system/")
+    }
     series = {
         name: pd.Series({kind: float(value) for kind, value in _named_again(groups[name]).items()}, dtype=float)
         for name in ("costs", "timings")
@@ -89,7 +106,9 @@ def _named_safely(data: xr.Dataset) -> xr.Dataset:
     """A variable keeps its name if that is plain, and else carries it as an attribute."""
     return xr.Dataset(
         {
-            name if str(name).isidentifier() and str(name).isascii() else f"variable {number}": array.assign_attrs(label=str(name))
+            name if str(name).isidentifier() and str(name).isascii() else f"variable {number}": array.assign_attrs(
+                label=str(name)
+            )
             for number, (name, array) in enumerate(data.items())
         }
     )
@@ -103,7 +122,10 @@ def _from_frame(frame: pd.DataFrame) -> xr.Dataset:
     columns = {}
     for name, column in frame.items():
         numeric = pd.api.types.is_numeric_dtype(column)
-        columns[name] = ("the row", column.to_numpy() if numeric else np.array(column.fillna("").map(str), dtype=object))
+        columns[name] = (
+            "the row",
+            column.to_numpy() if numeric else np.array(column.fillna("").map(str), dtype=object),
+        )
     return _named_safely(xr.Dataset(columns))
 
 
@@ -113,4 +135,6 @@ def _to_frame(data: xr.Dataset) -> pd.DataFrame:
 
 def _with_plain_text(data: xr.Dataset) -> xr.Dataset:
     """Text labels as numpy strings, which netCDF takes even if there are none."""
-    return data.assign_coords({dim: index.to_numpy().astype(str) for dim, index in data.indexes.items() if data[dim].dtype.kind not in "iufM"})
+    return data.assign_coords(
+        {dim: index.to_numpy().astype(str) for dim, index in data.indexes.items() if data[dim].dtype.kind not in "iufM"}
+    )

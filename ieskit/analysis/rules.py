@@ -16,7 +16,16 @@ from ieskit.errors import InputError
 from ieskit.system.schema import TABLES
 from ieskit.tolerances import ACCEPTED_FLOW_ERROR, CHECK_COST, CHECK_QUANTITY
 
-COST_KINDS = ("generation", "no_load", "start_up", "curtailment", "unserved_power", "gas_production", "gas_storage", "unserved_gas")
+COST_KINDS = (
+    "generation",
+    "no_load",
+    "start_up",
+    "curtailment",
+    "unserved_power",
+    "gas_production",
+    "gas_storage",
+    "unserved_gas",
+)
 
 
 class Rule(NamedTuple):
@@ -35,7 +44,9 @@ class Values:
         self.time, self.step = list(self.system.time), self.system.step_hours
         self.scenarios = list(self.system.probability.scenario.values)
         shape = (len(self.time), len(self.scenarios))
-        self.supplied = {table: np.zeros((len(getattr(self.system, table)), *shape)) for table in ("buses", "gas_nodes")}
+        self.supplied = {
+            table: np.zeros((len(getattr(self.system, table)), *shape)) for table in ("buses", "gas_nodes")
+        }
         self.costs = dict.fromkeys((*COST_KINDS, "pressure_drop"), 0.0)
 
     def table(self, name: str) -> Any:
@@ -95,7 +106,12 @@ def units(v: Values) -> Iterator[Rule]:
     was = before(power, u.initial_output)  # NaN where it is not known, and then there is no limit
     yield Rule("unit_limits", "units", "MW", outside(power, u.p_min * on, u.p_max * on))
     running = on & was_on & ~np.isnan(was)
-    yield Rule("ramps", "units", "MW", np.where(running, outside(power - was, -u.ramp_down * v.step, u.ramp_up * v.step), 0))
+    yield Rule(
+        "ramps",
+        "units",
+        "MW",
+        np.where(running, outside(power - was, -u.ramp_down * v.step, u.ramp_up * v.step), 0),
+    )
     for name, given, ramp, event, output in (
         ("start_up_ramp", u.start_up_ramp, u.ramp_up, on & ~was_on, power),
         ("shut_down_ramp", u.shut_down_ramp, u.ramp_down, ~on & was_on, np.nan_to_num(was)),
@@ -146,15 +162,29 @@ def storages(v: Values) -> Iterator[Rule]:
     s = v.table("storages")
     level, put, taken = (v.variable(name, "storages") for name in ("storage_level", "injection", "withdrawal"))
     yield Rule("storage_level", "storages", "kSm³", outside(level, s.level_min, s.level_max))
-    yield Rule("storage_rates", "storages", "kSm³/h", np.maximum(outside(put, 0, s.injection_max), outside(taken, 0, s.withdrawal_max)))
-    yield Rule("storage_balance", "storages", "kSm³", abs(level - before(level, s.level_initial) - v.step * (put - taken)))
+    yield Rule(
+        "storage_rates",
+        "storages",
+        "kSm³/h",
+        np.maximum(outside(put, 0, s.injection_max), outside(taken, 0, s.withdrawal_max)),
+    )
+    yield Rule(
+        "storage_balance",
+        "storages",
+        "kSm³",
+        abs(level - before(level, s.level_initial) - v.step * (put - taken)),
+    )
     yield Rule("storage_final", "storages", "kSm³", np.nan_to_num(s.level_final) - level[:, -1:])
     v.supply("gas_nodes", s.gas_node, taken - put)
     v.pay("gas_storage", s.cost * taken)
 
 
 def compressors(v: Values) -> Iterator[Rule]:
-    c, flow, pressure = v.table("compressors"), v.variable("compressor_flow", "compressors"), v.variable("pressure", "gas_nodes")
+    c, flow, pressure = (
+        v.table("compressors"),
+        v.variable("compressor_flow", "compressors"),
+        v.variable("pressure", "gas_nodes"),
+    )
     inlet, outlet = pressure[v.rows("gas_nodes", c.from_node)], pressure[v.rows("gas_nodes", c.to_node)]
     yield Rule("compressor_flow", "compressors", "kSm³/h", -flow)
     yield Rule("compressor_ratio", "compressors", "bar", outside(outlet, inlet, c.ratio_max * inlet))
@@ -194,7 +224,10 @@ def pipes(v: Values) -> Iterator[Rule]:
 
     inlet, outlet = along(pressure)
     yield from _pipe_law(v, np.where(forward, flow, -flow) / k, along, pressure)
-    high, low = np.where(flow >= 0, pressure[start], pressure[end]), np.where(flow >= 0, pressure[end], pressure[start])
+    high, low = (
+        np.where(flow >= 0, pressure[start], pressure[end]),
+        np.where(flow >= 0, pressure[end], pressure[start]),
+    )
     error = abs(high - np.sqrt(low**2 + (flow / k) ** 2))
     yield Rule("weymouth", "pipes", "bar", error, ACCEPTED_FLOW_ERROR if v.result.exact else np.inf)
     if v.result.pipe_law["pressure_drop_cost"]:
@@ -204,18 +237,30 @@ def pipes(v: Values) -> Iterator[Rule]:
 def _pipe_law(v: Values, flow: np.ndarray, along: Any, pressure: np.ndarray) -> Iterator[Rule]:
     """The flow is along the pipe's direction and divided by K, so in bar."""
     law, nodes = v.result.pipe_law, v.table("gas_nodes")
-    (inlet, outlet), (inlet_min, outlet_min), (inlet_max, outlet_max) = map(along, (pressure, nodes.pressure_min, nodes.pressure_max))
+    (inlet, outlet), (inlet_min, outlet_min), (inlet_max, outlet_max) = map(
+        along, (pressure, nodes.pressure_min, nodes.pressure_max)
+    )
     yield Rule("direction", "pipes", "bar", np.maximum(outlet - inlet, -flow))
     if law["name"] in ("Cone", "Envelope"):
         yield Rule("cone", "pipes", "bar", np.sqrt(flow**2 + outlet**2) - inlet)
         if law["chord"]:
             yield Rule("chord", "pipes", "bar", inlet - outlet - flow)
     if law["name"] == "Envelope":
-        yield Rule("envelope", "pipes", "bar", _envelope(inlet, outlet, inlet_min, inlet_max, outlet_min, outlet_max) - flow)
+        yield Rule(
+            "envelope",
+            "pipes",
+            "bar",
+            _envelope(inlet, outlet, inlet_min, inlet_max, outlet_min, outlet_max) - flow,
+        )
     if law["name"] == "Piecewise":
         high, low = along(_square_in_segments(pressure, nodes.pressure_min, nodes.pressure_max, law["segments"]))
         most = np.sqrt(np.maximum(inlet_max**2 - outlet_min**2, 0))
-        yield Rule("piecewise", "pipes", "bar", abs(_square_in_segments(flow, 0, most, law["segments"]) - (high - low)) / (2 * inlet_max))
+        yield Rule(
+            "piecewise",
+            "pipes",
+            "bar",
+            abs(_square_in_segments(flow, 0, most, law["segments"]) - (high - low)) / (2 * inlet_max),
+        )
 
 
 def _square_in_segments(x: np.ndarray, low: Any, high: Any, segments: int) -> np.ndarray:
@@ -228,7 +273,9 @@ def _envelope(inlet: np.ndarray, outlet: np.ndarray, *limits: np.ndarray) -> np.
     """The least mean of √(inlet² − outlet²) over the mixes of three corners that give these pressures."""
     in_min, in_max, out_min, out_max = limits
     low, high = np.maximum(in_min, out_min), np.minimum(in_max, out_max)
-    corners = [(i, o, i >= o) for i in (in_min, in_max) for o in (out_min, out_max)] + [(p, p, low <= high) for p in (low, high)]
+    corners = [(i, o, i >= o) for i in (in_min, in_max) for o in (out_min, out_max)] + [
+        (p, p, low <= high) for p in (low, high)
+    ]
     least = np.full(inlet.shape, np.inf)
     for three in combinations(corners, 3):
         turns = zip(three[1:] + three[:1], three[2:] + three[:2], strict=True)
@@ -241,7 +288,10 @@ def _envelope(inlet: np.ndarray, outlet: np.ndarray, *limits: np.ndarray) -> np.
 
 
 def _balance(v: Values, carrier: str, table: str, unit: str) -> Iterator[Rule]:
-    load, unserved = v.array(v.system.array(f"{carrier}_load"), table), v.variable(f"unserved_{carrier}", table)
+    load, unserved = (
+        v.array(v.system.array(f"{carrier}_load"), table),
+        v.variable(f"unserved_{carrier}", table),
+    )
     yield Rule(f"unserved_{carrier}", table, unit, outside(unserved, 0, np.maximum(load, 0)))
     yield Rule(f"{carrier}_balance", table, unit, abs(v.supplied[table] + unserved - load))
     price = np.nan_to_num(v.table(table).unserved_cost, nan=getattr(v.system, f"unserved_{carrier}_cost") or 0)
@@ -254,7 +304,12 @@ def buses(v: Values) -> Iterator[Rule]:
 
 def gas_nodes(v: Values) -> Iterator[Rule]:
     nodes = v.table("gas_nodes")
-    yield Rule("pressure_limits", "gas_nodes", "bar", outside(v.variable("pressure", "gas_nodes"), nodes.pressure_min, nodes.pressure_max))
+    yield Rule(
+        "pressure_limits",
+        "gas_nodes",
+        "bar",
+        outside(v.variable("pressure", "gas_nodes"), nodes.pressure_min, nodes.pressure_max),
+    )
     yield from _balance(v, "gas", "gas_nodes", "kSm³/h")
 
 
@@ -263,7 +318,13 @@ def costs(v: Values) -> Iterator[Rule]:
     result = v.result
     assert result.objective is not None
     tolerance = CHECK_COST * max(sum(map(abs, v.costs.values())), 1)
-    yield Rule("expected_cost", "", "$", np.max([abs(v.costs[kind] - result.costs.get(kind, 0)) for kind in COST_KINDS]), tolerance)
+    yield Rule(
+        "expected_cost",
+        "",
+        "$",
+        np.max([abs(v.costs[kind] - result.costs.get(kind, 0)) for kind in COST_KINDS]),
+        tolerance,
+    )
     added = result.costs.drop(list(COST_KINDS), errors="ignore").sum()
     yield Rule("objective", "", "$", abs(sum(v.costs.values()) + added - result.objective), tolerance)
     if result.lower_bound is not None:

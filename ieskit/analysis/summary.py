@@ -21,16 +21,26 @@ ENDINGS = {
 
 
 def summarise(result: Result) -> str:
-    lines = [f"{result.system.name} by {result.strategy}: {result.status} ({ENDINGS[result.status]}), {result.seconds:.1f} s"]
+    lines = [
+        f"{result.system.name} by {result.strategy}: {result.status} ({ENDINGS[result.status]}), {result.seconds:.1f} s"
+    ]
     figures = []
     if result.objective is not None:
         figures.append(("Expected cost", f"{result.expected_cost:,.2f}", "$"))
-        figures += [(f"  {str(kind).replace('_', ' ')}", f"{cost:,.2f}", "$") for kind, cost in result.costs.items() if abs(cost) >= 0.5]
+        figures += [
+            (f"  {str(kind).replace('_', ' ')}", f"{cost:,.2f}", "$")
+            for kind, cost in result.costs.items()
+            if abs(cost) >= 0.5
+        ]
         figures.append(("Objective", f"{result.objective:,.2f}", "$, with the pressure-drop term"))
     if result.exact:
         figures.append(("Relaxed objective", f"{result.relaxed_objective:,.2f}", "$, before the flows were made exact"))
     if result.lower_bound is not None:
-        held = f", for the {result.pipe_law['name']} law and the directions in this result" if result.directions.size else ""
+        held = (
+            f", for the {result.pipe_law['name']} law and the directions in this result"
+            if result.directions.size
+            else ""
+        )
         figures.append(("Lower bound", f"{result.lower_bound:,.2f}", f"${held}"))
     if result.gap is not None:
         figures.append(("Gap", f"{100 * result.gap:.4f}", "%"))
@@ -78,4 +88,7 @@ def _schedule(commitment: xr.DataArray) -> list[str]:
     names, steps = [str(unit) for unit in commitment.unit.values], commitment.time.values
     width = max(map(len, names))
     rows = ["".join(".#"[int(on)] for on in row) for row in commitment.values]
-    return [f"Commitment (# is on), time {steps[0]} to {steps[-1]}", *(f"  {n:<{width}}  {row}" for n, row in zip(names, rows, strict=True))]
+    return [
+        f"Commitment (# is on), time {steps[0]} to {steps[-1]}",
+        *(f"  {n:<{width}}  {row}" for n, row in zip(names, rows, strict=True)),
+    ]

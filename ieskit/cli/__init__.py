@@ -33,5 +33,13 @@ def main() -> None:
     """
 
 
-for command in (solving.solve, solving.evaluate, solving.strategies, wind.scenarios, results.check, results.compare, results.reproduce):
+for command in (
+    solving.solve,
+    solving.evaluate,
+    solving.strategies,
+    wind.scenarios,
+    results.check,
+    results.compare,
+    results.reproduce,
+):
     main.add_command(command)

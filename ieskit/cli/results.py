@@ -26,7 +26,12 @@ def check(result: str, as_json: bool) -> None:
 @click.command()
 @options.case
 @click.argument("names", nargs=-1, metavar="[STRATEGY]...")
-@click.option("--strategy", "more", multiple=True, help="A strategy to compare. May be repeated.  [default: the paper's, and gas-price]")
+@click.option(
+    "--strategy",
+    "more",
+    multiple=True,
+    help="A strategy to compare. May be repeated.  [default: the paper's, and gas-price]",
+)
 @options.workers
 @options.client
 @options.gap
@@ -36,7 +41,14 @@ def check(result: str, as_json: bool) -> None:
 @options.as_json
 @options.quiet
 def compare(
-    case: str, names: tuple[str, ...], more: tuple[str, ...], out: Path | None, plot: Path | None, as_json: bool, quiet: bool, **settings: Any
+    case: str,
+    names: tuple[str, ...],
+    more: tuple[str, ...],
+    out: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    quiet: bool,
+    **settings: Any,
 ) -> None:
     """Solve a case by several strategies, and show them side by side."""
     if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):

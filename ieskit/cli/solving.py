@@ -21,12 +21,26 @@ out = options.output("--out", "Save the result as a netCDF file.")
 @options.client
 @options.gap
 @options.time_limit
-@click.option("--option", "pairs", multiple=True, metavar="NAME=VALUE", help="An option of the strategy. May be repeated.")
+@click.option(
+    "--option",
+    "pairs",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="An option of the strategy. May be repeated.",
+)
 @options.exact
 @out
 @options.as_json
 @options.quiet
-def solve(case: str, strategy: str, pairs: tuple[str, ...], out: Path | None, as_json: bool, quiet: bool, **settings: Any) -> None:
+def solve(
+    case: str,
+    strategy: str,
+    pairs: tuple[str, ...],
+    out: Path | None,
+    as_json: bool,
+    quiet: bool,
+    **settings: Any,
+) -> None:
     """Find the commitment for a case."""
     from ieskit.run.registry import find
 
@@ -38,7 +52,12 @@ def solve(case: str, strategy: str, pairs: tuple[str, ...], out: Path | None, as
 
 @click.command()
 @options.case
-@click.option("--commitment", required=True, metavar="FILE.csv", help="A unit column, and a column of 0 and 1 for each step.")
+@click.option(
+    "--commitment",
+    required=True,
+    metavar="FILE.csv",
+    help="A unit column, and a column of 0 and 1 for each step.",
+)
 @options.workers
 @options.client
 @options.exact

@@ -63,7 +63,11 @@ def scenarios(
         click.echo(f"Forecast from {day.index[0]:%Y-%m-%d %H:%M} UTC, in m/s at {hub_height:g} m:")
         click.echo(" ".join(f"{speed:.1f}" for speed in day))
         click.echo("Errors: alpha {alpha:.3f}, beta {beta:.3f}, sigma {sigma:.3f} m/s\n".format(**recipe))
-        click.echo(table.reset_index().to_string(index=False, formatters={"probability": "{:.4f}".format, "mean_mw": "{:.1f}".format}))
+        click.echo(
+            table.reset_index().to_string(
+                index=False, formatters={"probability": "{:.4f}".format, "mean_mw": "{:.1f}".format}
+            )
+        )
 
 
 def _one_farm() -> "ieskit.System":

@@ -18,5 +18,7 @@ def read_case(case: PathLike) -> System:
         path = cases.DATA / path
     if not path.is_dir():
         found = "this is a file, not a case folder." if path.exists() else "there is no such folder or bundled case."
-        raise InputError(f"{case}: {found}{did_you_mean(str(case), bundled)} The bundled cases are {', '.join(bundled)}.")
+        raise InputError(
+            f"{case}: {found}{did_you_mean(str(case), bundled)} The bundled cases are {', '.join(bundled)}."
+        )
     return read_folder(path)

@@ -26,7 +26,9 @@ def read_folder(folder: Path) -> System:
     """Read a case, reporting the problems of all its files together."""
     if not (folder / SETTINGS_FILE).is_file():
         raise InputError(f"{folder}: there is no {SETTINGS_FILE} here, so this is not a case folder.")
-    parts = {"name": folder.resolve().name} | settings_from_toml(decode(read_bytes(folder / SETTINGS_FILE), SETTINGS_FILE))
+    parts = {"name": folder.resolve().name} | settings_from_toml(
+        decode(read_bytes(folder / SETTINGS_FILE), SETTINGS_FILE)
+    )
     sources = {name: Source(file) for file, name in FILES.items()} | {"settings": Source(SETTINGS_FILE)}
     unreadable: list[str] = []
     for name, path in _table_files(folder).items():
@@ -74,7 +76,10 @@ def settings_from_toml(text: str) -> dict[str, Any]:
 
 
 def settings_to_toml(system: System) -> str:
-    settings = {name: getattr(system, name) for name in SETTINGS} | {"gas": system.gas, "wind": system.wind_recipe}
+    settings = {name: getattr(system, name) for name in SETTINGS} | {
+        "gas": system.gas,
+        "wind": system.wind_recipe,
+    }
     return tomli_w.dumps({"format": FORMAT} | {key: value for key, value in settings.items() if value is not None})
 
 

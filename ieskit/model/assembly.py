@@ -10,7 +10,12 @@ from ieskit.system.pipe_constants import pipe_table
 from ieskit.system.system import System
 
 POWER = {"units": units.add_units, "wind_farms": grid.add_wind, "buses": grid.add_grid}
-GAS = {"gas_nodes": gas.add_pressure, "wells": gas.add_wells, "storages": gas.add_storage, "compressors": gas.add_compressors}
+GAS = {
+    "gas_nodes": gas.add_pressure,
+    "wells": gas.add_wells,
+    "storages": gas.add_storage,
+    "compressors": gas.add_compressors,
+}
 
 
 def assemble(statement: Statement, system: System, law: PipeLaw, directions: xr.DataArray) -> None:

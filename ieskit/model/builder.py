@@ -26,7 +26,12 @@ class Builder:
         self._supplies: dict[str, list[tuple[xr.DataArray, Expression]]] = defaultdict(list)
 
     def variable(
-        self, name: str, over: xr.Dataset | xr.DataArray, lower: Any = -np.inf, upper: Any = np.inf, **options: Any
+        self,
+        name: str,
+        over: xr.Dataset | xr.DataArray,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        **options: Any,
     ) -> linopy.Variable:
         """A variable for each component in `over`, each step and each scenario."""
         coords = [*over.indexes.values(), self.time, self.statement.probability.indexes["scenario"]]
@@ -36,7 +41,9 @@ class Builder:
         """A variable for each component and step, decided before the scenario is known."""
         return self.statement.add_variables(lower, upper, [*over.indexes.values(), self.time], name, **options)
 
-    def define(self, name: str, over: xr.Dataset, value: Linear, lower: Any = -np.inf, upper: Any = np.inf) -> linopy.Variable:
+    def define(
+        self, name: str, over: xr.Dataset, value: Linear, lower: Any = -np.inf, upper: Any = np.inf
+    ) -> linopy.Variable:
         """A variable that equals `value`. Solvers never see it, and its limits are lazy rows."""
         variable = self.variable(name, over, lower, upper)
         self.implies(self.require(f"{name}_definition", variable - value == 0).labels, variable.labels)
@@ -79,7 +86,10 @@ def at(x: Linear, nodes: xr.DataArray) -> Expression:
 
 def _rearranged(x: Linear, dim: str, positions: np.ndarray, labels: pd.Index) -> Expression:
     data = expression(x).data.drop_vars(dim).isel({dim: positions})
-    return Expression(data.rename_dims({dim: labels.name} if dim != labels.name else {}).assign_coords({labels.name: labels}), x.model)
+    return Expression(
+        data.rename_dims({dim: labels.name} if dim != labels.name else {}).assign_coords({labels.name: labels}),
+        x.model,
+    )
 
 
 def _sum_by_node(amount: Expression, where: xr.DataArray, nodes: pd.Index) -> Expression:

@@ -21,7 +21,9 @@ class Model(Statement):
     The model keeps its own copy of the system, with the wind drawn if it was a forecast.
     """
 
-    def __init__(self, system: System, *, pipe_law: PipeLaw | None = None, directions: xr.DataArray | None = None) -> None:
+    def __init__(
+        self, system: System, *, pipe_law: PipeLaw | None = None, directions: xr.DataArray | None = None
+    ) -> None:
         if not isinstance(system, System):
             raise InputError(f"A Model is made from a System, such as read_case returns, not from {system!r}.")
         if not isinstance(pipe_law, PipeLaw | None):

@@ -66,9 +66,14 @@ class Envelope(Cone):
     def add(self, m: Builder, gas: Along) -> None:
         super().add(m, gas)
         limits = [node[end] for node in (gas.inlet_node, gas.outlet_node) for end in ("pressure_min", "pressure_max")]
-        boxes, box_of = np.unique(np.stack([limit.values.ravel() for limit in limits], axis=1), axis=0, return_inverse=True)
+        boxes, box_of = np.unique(
+            np.stack([limit.values.ravel() for limit in limits], axis=1), axis=0, return_inverse=True
+        )
         planes = np.array([_planes_below(*box) for box in boxes])[box_of.reshape(limits[0].shape)]
-        coords = [*(limits[0].indexes[dim] for dim in limits[0].dims), pd.RangeIndex(planes.shape[2], name="plane")]
+        coords = [
+            *(limits[0].indexes[dim] for dim in limits[0].dims),
+            pd.RangeIndex(planes.shape[2], name="plane"),
+        ]
         a, b, c = (xr.DataArray(planes[..., i], coords) for i in range(3))
         flow = gas.flow / gas.pipes.flow_constant
         m.require("envelope", flow - a * gas.inlet - b * gas.outlet >= c, where=(a != 0) | (b != 0) | (c != 0))
@@ -106,7 +111,9 @@ class Piecewise(PipeLaw):
         flow_squared = self._square(m, "flow", p, gas.flow / p.flow_constant, 0 * most, most)
         m.require(WEYMOUTH, flow_squared - gas.direction * (at(squared, p.from_node) - at(squared, p.to_node)) == 0)
 
-    def _square(self, m: Builder, name: str, over: xr.Dataset, x: Expression, low: xr.DataArray, high: xr.DataArray) -> Expression:
+    def _square(
+        self, m: Builder, name: str, over: xr.Dataset, x: Expression, low: xr.DataArray, high: xr.DataArray
+    ) -> Expression:
         """x² by the incremental method: each segment fills only once the one before it is full."""
         segment = xr.DataArray(np.arange(self.segments), [pd.RangeIndex(self.segments, name="segment")])
         grid, width = over.assign_coords(segment=segment.segment), (high - low) / self.segments

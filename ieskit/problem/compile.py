@@ -30,7 +30,10 @@ class Rows:
 
     @classmethod
     def stacked(cls, parts: list["Rows"], width: int) -> "Rows":
-        parts = [cls([sp.csr_array((0, width))], np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(0, int)), *parts]
+        parts = [
+            cls([sp.csr_array((0, width))], np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(0, int)),
+            *parts,
+        ]
         count = max(len(part.matrices) for part in parts)
         return cls(
             [sp.vstack([_of(part.matrices, s) for part in parts], format="csr") for s in range(count)],
@@ -82,7 +85,9 @@ class Compiled:
             names=("all",) if self._spanning_rows else tuple(map(str, columns.scenarios)),
             decisions={name: at for name, at in columns.where.items() if columns.stage[name] == 0},
             penalty_scale=self._penalty_scale(statement, first),
-            integer_recourse=tuple(n for n in (*statement.linopy.binaries, *statement.linopy.integers) if columns.stage[n] == 2),
+            integer_recourse=tuple(
+                n for n in (*statement.linopy.binaries, *statement.linopy.integers) if columns.stage[n] == 2
+            ),
             spanning=tuple(self._spanning_rows),
         )
 
@@ -102,14 +107,22 @@ class Compiled:
             self._add_own(Rows.linear(terms, columns.width, lower[:, used], upper[:, used]), labels[0, used])
         else:
             used = labels >= 0
-            self._add_row_by_row(name, terms.column[used], terms.owner[used], terms.coefficient[used], lower[used], upper[used])
+            self._add_row_by_row(
+                name, terms.column[used], terms.owner[used], terms.coefficient[used], lower[used], upper[used]
+            )
 
     def _add_own(self, rows: Rows, labels: np.ndarray | None = None) -> None:
         self._own_rows.append(rows)
         self._row_labels.append(np.full(len(rows.kind), -1) if labels is None else labels)
 
     def _add_row_by_row(
-        self, name: str, column: np.ndarray, owner: np.ndarray, value: np.ndarray, lower: np.ndarray, upper: np.ndarray
+        self,
+        name: str,
+        column: np.ndarray,
+        owner: np.ndarray,
+        value: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
     ) -> None:
         """Sort rows by the scenarios that their variables belong to: none, one or several."""
         columns, count = self.columns, len(self.probability)
@@ -118,7 +131,10 @@ class Compiled:
 
         def rows(keep: np.ndarray, column: np.ndarray, width: int, applies: Any = True) -> Rows:
             terms = Terms(column[None, keep], owner[None, keep], value[None, keep])
-            low, high = np.where(applies, lower[None, keep], -np.inf), np.where(applies, upper[None, keep], np.inf)
+            low, high = (
+                np.where(applies, lower[None, keep], -np.inf),
+                np.where(applies, upper[None, keep], np.inf),
+            )
             return Rows.linear(terms, width, low, high)
 
         self._first_rows.append(rows(last == FIRST_STAGE, column, columns.first_stage))
@@ -127,23 +143,32 @@ class Compiled:
             self._add_own(rows(single, column, columns.width, np.arange(count)[:, None] == last[single]))
         if spans.any():
             own = columns.width - columns.first_stage
-            self._spanning_rows[name] = rows(spans, column + own * np.maximum(owner, 0), columns.first_stage + own * count)
+            self._spanning_rows[name] = rows(
+                spans, column + own * np.maximum(owner, 0), columns.first_stage + own * count
+            )
 
     def _scenario_terms(self, name: str, part: Expression, like: xr.DataArray) -> tuple[Terms, np.ndarray]:
         terms = self.columns.terms(part.data, like, name)
         in_order = "scenario" not in part.const.dims or self.columns.has_every_scenario(part.const)
-        if not (in_order and terms.stay_in_their_scenario()) or ("scenario" not in like.dims and (terms.owner >= 0).any()):
+        if not (in_order and terms.stay_in_their_scenario()) or (
+            "scenario" not in like.dims and (terms.owner >= 0).any()
+        ):
             raise InputError(f'"{name}" must keep the whole scenario dimension, each with its own variables.')
         return terms, collapsed(np.nan_to_num(by_scenario(part.const, like)))
 
     def _add_cone(self, name: str, parts: list[Expression]) -> None:
         like = xr.broadcast(*xr.align(*(part.const for part in parts), join="exact"))[0]
         entries = [self._scenario_terms(name, part, like) for part in parts]
-        rows = Rows.stacked([Rows.linear(terms, self.columns.width, -const, -const) for terms, const in entries], self.columns.width)
+        rows = Rows.stacked(
+            [Rows.linear(terms, self.columns.width, -const, -const) for terms, const in entries],
+            self.columns.width,
+        )
         order = np.arange(len(rows.kind)).reshape(len(parts), -1).T.ravel()
         kind = np.where(np.arange(len(order)) % len(parts), TAIL, HEAD)
         self._cone_names += [name] * (len(order) // len(parts))
-        self._add_own(Rows([matrix[order] for matrix in rows.matrices], rows.lower[:, order], rows.upper[:, order], kind))
+        self._add_own(
+            Rows([matrix[order] for matrix in rows.matrices], rows.lower[:, order], rows.upper[:, order], kind)
+        )
 
     def _cost(self, kind: str, part: Expression) -> tuple[np.ndarray, np.ndarray, bool]:
         """The cost of each column and the constant, by scenario, and whether this is a first-stage cost."""
@@ -167,7 +192,12 @@ class Compiled:
         priced = columns.priced & ~(columns.priced & columns.integer).any()  # only a convex block has prices
         blocks = [
             Program(
-                *(_of(cost[False], s), float(_of(offset[False], s)), _of(columns.lower, s), _of(columns.upper, s)),
+                *(
+                    _of(cost[False], s),
+                    float(_of(offset[False], s)),
+                    _of(columns.lower, s),
+                    _of(columns.upper, s),
+                ),
                 *(columns.integer, priced),
                 **rows.fields(s),
             )
@@ -187,10 +217,14 @@ class Compiled:
                 defining |= found
         return implied, defining
 
-    def _merge_scenarios(self, first: Program, implied: np.ndarray, defining: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _merge_scenarios(
+        self, first: Program, implied: np.ndarray, defining: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Rows that span scenarios make them one."""
         size, count = len(first.cost), len(self.blocks)
-        whole = extensive_form(first.rows(np.arange(0)).but(cost=np.zeros(size), offset=0.0), self.blocks, self.probability)
+        whole = extensive_form(
+            first.rows(np.arange(0)).but(cost=np.zeros(size), offset=0.0), self.blocks, self.probability
+        )
         own = Rows([whole.matrix], whole.row_lower[None], whole.row_upper[None], whole.kind)
         rows = Rows.stacked([own, *self._spanning_rows.values()], len(whole.cost))
         self.blocks = [whole.but(**rows.fields(0))]
@@ -235,7 +269,11 @@ class Compiled:
         row_duals = {name: labelled(y, self.row_where[name]) for name in priced_rows if name in self.row_where}
         costs = {
             kind: sum(
-                float((x[0] @ vectors[0] + const[0]) if is_first else self.probability @ ((x * vectors).sum(axis=1) + const))
+                float(
+                    (x[0] @ vectors[0] + const[0])
+                    if is_first
+                    else self.probability @ ((x * vectors).sum(axis=1) + const)
+                )
                 for vectors, const, is_first in parts
             )
             for kind, parts in self.costs.items()

@@ -119,7 +119,11 @@ class Columns:
         if not np.isfinite(coefficient).all():
             raise InputError(f'"{name}" has a coefficient that is not a finite number.')
         absent = labels < 0
-        return Terms(np.where(absent, 0, self.column[labels]), np.where(absent, FIRST_STAGE, self.owner[labels]), coefficient)
+        return Terms(
+            np.where(absent, 0, self.column[labels]),
+            np.where(absent, FIRST_STAGE, self.owner[labels]),
+            coefficient,
+        )
 
     def has_every_scenario(self, array: xr.DataArray) -> bool:
         return "scenario" in array.dims and array.indexes["scenario"].equals(self.scenarios)

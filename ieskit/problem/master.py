@@ -17,6 +17,7 @@ from ieskit.solvers.program import Program, Solution, typical_cost
 from ieskit.tolerances import INTEGRALITY
 
 CUT_SHARE = 0.05  # of the gap: a cut that would raise a scenario's cost by less stays out of the MILP
+GRACE = 1.2  # times the gap: a search whose answer the added rows moved no further is not run again
 ROUNDING_NODES = 200  # branch-and-bound nodes for a search around the relaxation
 
 
@@ -41,7 +42,9 @@ class Master:
         distinct = {id(s.matrix): s for s in scenarios}
         splits = {key: Split(s, s.priced if priced is None else priced) for key, s in distinct.items()}
         unit = typical_cost(scenarios[0].cost) if scenarios else 1.0
-        self._parts = [PricedScenario(s, splits[id(s.matrix)], a, unit) for s, a in zip(scenarios, anchors, strict=True)]
+        self._parts = [
+            PricedScenario(s, splits[id(s.matrix)], a, unit) for s, a in zip(scenarios, anchors, strict=True)
+        ]
         self._starts = np.cumsum([self._size, *(len(part.program.cost) - self._size for part in self._parts)])
         self.program = extensive_form(first, [part.program for part in self._parts], weights)
         self._limits = self.program.lower, self.program.upper
@@ -167,7 +170,9 @@ class Master:
     def first_stage_slopes(self) -> np.ndarray:
         """Straight after `relax`: how each scenario's weighted cost changes with the first stage, one row each."""
         duals = self._solver.duals()
-        slopes = np.array([w * part.program.cost[: self._size] for w, part in zip(self._weights, self._parts, strict=True)])
+        slopes = np.array(
+            [w * part.program.cost[: self._size] for w, part in zip(self._weights, self._parts, strict=True)]
+        )
         start = 0
         for number, matrix in self._rows:
             if number is not None:
@@ -191,9 +196,7 @@ class Master:
         """What each column of each scenario costs at x, with the scenario's constant last."""
         return [np.append(p.program.cost * self._part(x, n), p.program.offset) for n, p in enumerate(self._parts)]
 
-    def _branch(
-        self, gap: float, deadline: float, best: Solution | None, **effort: Any
-    ) -> Solution:
+    def _branch(self, gap: float, deadline: float, best: Solution | None, **effort: Any) -> Solution:
         """Branch and bound, again whenever its answer breaks rows that were held back, and that matters."""
         best, bound = best or Solution("stopped"), -np.inf
         while True:
@@ -204,7 +207,12 @@ class Master:
                 found = self.at(found.x, gap, deadline)
                 best = best if best.x is None else self.at(best.x, gap, deadline)
             best = min(best, found, key=lambda solution: solution.objective)
-            if _within(gap, best, bound) or not changed or (status != "optimal" and best.x is not None) or seconds_until(deadline) == 0:
+            if (
+                _within(GRACE * gap, best, bound)
+                or not changed
+                or (status != "optimal" and best.x is not None)
+                or seconds_until(deadline) == 0
+            ):
                 return replace(best, status=status, bound=min(bound, best.objective))
 
     def _separate(self, solution: Solution, gap: float, tangents: bool) -> bool:

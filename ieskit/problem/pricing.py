@@ -98,7 +98,9 @@ class PricedScenario:
         """A tangent to each kept cone that binds in a cone solve. Its duals are that tangent's weights."""
         assert solution.duals is not None
         duals = solution.duals[self.split.cones]
-        return self._tangents(-duals, duals[self._cones.kind == HEAD] > ACTIVE_DUAL * (1 if solution.x is None else self.unit))
+        return self._tangents(
+            -duals, duals[self._cones.kind == HEAD] > ACTIVE_DUAL * (1 if solution.x is None else self.unit)
+        )
 
     def _tangents(self, values: np.ndarray, which: np.ndarray) -> NewRows | None:
         if not which.any():

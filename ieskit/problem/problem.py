@@ -136,7 +136,9 @@ def extensive_form(first: Program, blocks: Sequence[Program], weights: Sequence[
     fields |= {name: [getattr(program, name) for program in (first, *blocks)] for name in ROW_FIELDS}
     weighted = [weight * block.cost for weight, block in zip(weights, blocks, strict=True)]
     fields["cost"] = [first.cost + sum(cost[:size] for cost in weighted), *(cost[size:] for cost in weighted)]
-    moved = [shifted(m, size, start, starts[-1]) for m, start in zip(fields.pop("matrix"), [size, *starts[:-1]], strict=True)]
+    moved = [
+        shifted(m, size, start, starts[-1]) for m, start in zip(fields.pop("matrix"), [size, *starts[:-1]], strict=True)
+    ]
     return Program(
         offset=first.offset + float(np.dot(weights, [block.offset for block in blocks])),
         matrix=sp.vstack(moved, format="csr"),

@@ -97,7 +97,9 @@ class Subproblem:
         return 0.0 if known else float(self._shares @ (np.array([s.objective for s in self.dispatches]) - estimates))
 
 
-def dispatch(scenario: Program, first_stage: np.ndarray, likely: np.ndarray = NO_ROWS, deadline: float = np.inf) -> Solution:
+def dispatch(
+    scenario: Program, first_stage: np.ndarray, likely: np.ndarray = NO_ROWS, deadline: float = np.inf
+) -> Solution:
     """The cheapest operation of one scenario at a given first stage. Its cost leaves out the first stage's."""
     fixed = scenario.fixing(first_stage)
     relaxed = solve_convex(fixed, likely, deadline)

@@ -10,7 +10,9 @@ from ieskit.run.run import Dispatch, Run
 from ieskit.tolerances import ACCEPTED_FLOW_ERROR
 
 
-def exact_dispatch(run: Run, pool: Pool, cones: np.ndarray, others: Iterable[np.ndarray], deadline: float) -> tuple[Dispatch, Dispatch, bool]:
+def exact_dispatch(
+    run: Run, pool: Pool, cones: np.ndarray, others: Iterable[np.ndarray], deadline: float
+) -> tuple[Dispatch, Dispatch, bool]:
     """A relaxed dispatch, the same with the `cones` closed, and whether they all did close.
 
     It tries the best commitment, then the `others`. If none can be closed, it returns the best one's nearest miss.

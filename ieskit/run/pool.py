@@ -106,7 +106,9 @@ class Pool(ExitStack):
             outcomes = [_timed_call(task, self.workspace, *call) for call in calls]
         else:
             outcomes = self._gather(task, calls, sticky)
-            self.seconds["waiting"] += max(self.workers * (time.perf_counter() - start) - sum(o[2] for o in outcomes), 0)
+            self.seconds["waiting"] += max(
+                self.workers * (time.perf_counter() - start) - sum(o[2] for o in outcomes), 0
+            )
         for _, seconds, _ in outcomes:
             for kind, spent in seconds.items():
                 self.seconds[kind] += spent

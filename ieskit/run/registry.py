@@ -14,7 +14,17 @@ from ieskit.errors import InputError, did_you_mean
 
 ENTRY_POINTS = "ieskit.strategies"
 BUILT_IN = ("auto", "benders", "deterministic", "gas_price", "hedging", "monolithic")
-SOLVE_ARGUMENTS = ("model", "strategy", "gap", "time_limit", "workers", "client", "progress", "callback", "exact")
+SOLVE_ARGUMENTS = (
+    "model",
+    "strategy",
+    "gap",
+    "time_limit",
+    "workers",
+    "client",
+    "progress",
+    "callback",
+    "exact",
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -48,7 +58,9 @@ class Strategy:
                 if option.default is option.empty:
                     problems.append(f'The strategy "{self.name}" needs the option "{name}".')
             elif not _fits(given[name], option.annotation):
-                problems.append(f"The option {name} must be {inspect.formatannotation(option.annotation)}, not {given[name]!r}.")
+                problems.append(
+                    f"The option {name} must be {inspect.formatannotation(option.annotation)}, not {given[name]!r}."
+                )
         if problems:
             raise InputError(*problems)
 
@@ -63,7 +75,9 @@ def _fits(value: Any, annotation: Any) -> bool:
     if origin is Callable:
         return callable(value)
     if annotation in (int, float):
-        return isinstance(value, numbers.Integral if annotation is int else numbers.Real) and not isinstance(value, bool)
+        return isinstance(value, numbers.Integral if annotation is int else numbers.Real) and not isinstance(
+            value, bool
+        )
     if annotation is bool:
         return value in (True, False)
     return isinstance(value, annotation) if annotation in (str, types.NoneType) else True
@@ -117,5 +131,7 @@ def find(name: str) -> Strategy:
                 register(name)(loaded)
     if name not in _registered:
         known = strategies()
-        raise InputError(f'There is no strategy "{name}".{did_you_mean(str(name), known)} There are {", ".join(known)}.')
+        raise InputError(
+            f'There is no strategy "{name}".{did_you_mean(str(name), known)} There are {", ".join(known)}.'
+        )
     return _registered[name]

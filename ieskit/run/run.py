@@ -99,7 +99,10 @@ class Run:
         extra[:, : np.shape(extra_cost)[-1] if np.ndim(extra_cost) else self.problem.size] = extra_cost
         options = {"gap": self.gap if gap is None else gap, "deadline": self.deadline, "fixed": fixed}
         options |= {"exact": exact, **search}
-        calls = [(tuple(map(int, g)), options | {"extra_cost": np.array(cost)}) for g, cost in zip(groups, extra, strict=True)]
+        calls = [
+            (tuple(map(int, g)), options | {"extra_cost": np.array(cost)})
+            for g, cost in zip(groups, extra, strict=True)
+        ]
         commitments, objectives, bounds = zip(*self._pool.map(tasks.solve_group, calls, sticky=True), strict=True)
         if fixed is None and any(commitment is None for commitment in commitments):
             raise Infeasible

@@ -18,7 +18,9 @@ def anchor(workspace: Workspace, scenario: int, deadline: float) -> Solution:
     problem = workspace.problem
     if problem.mean_is_bound:
         return workspace.cached("anchor", lambda: solve_relaxed(problem.first, problem.mean(), deadline))
-    return workspace.cached(("anchor", scenario), lambda: solve_relaxed(problem.first, problem.scenarios[scenario], deadline))
+    return workspace.cached(
+        ("anchor", scenario), lambda: solve_relaxed(problem.first, problem.scenarios[scenario], deadline)
+    )
 
 
 def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str, Any]) -> tuple[Any, float, float]:

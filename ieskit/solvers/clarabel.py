@@ -43,7 +43,9 @@ def solve_cone(program: Program, deadline: float = np.inf) -> Solution:
             x = form.point(answer)
             objective = float(program.cost @ x + program.offset)
             bound = objective - form.scale * max(answer.obj_val - answer.obj_val_dual, 0)
-            return Solution("optimal", x, objective, bound, bounds.credit_rows(program, form.duals(answer), program.cost))
+            return Solution(
+                "optimal", x, objective, bound, bounds.credit_rows(program, form.duals(answer), program.cost)
+            )
         log.info("Clarabel ended as %s with the settings %s.", status, settings)
     hint = " The objective seems to have no lower limit." if "DualInfeasible" in status else ""
     raise SolverError(f"Clarabel ended as {status}, also with safer settings.{hint}")
@@ -76,7 +78,9 @@ class _Bounds:
         matrix = program.matrix[:, free]
         single = np.flatnonzero(linear & (np.diff(matrix.indptr) == 1))
         column, value = free[matrix.indices[matrix.indptr[single]]], matrix.data[matrix.indptr[single]]
-        ends = np.sort([(program.row_lower - shift)[single] / value, (program.row_upper - shift)[single] / value], axis=0)
+        ends = np.sort(
+            [(program.row_lower - shift)[single] / value, (program.row_upper - shift)[single] / value], axis=0
+        )
         for end, limit, origin, tighten in (
             (ends[0], self.lower, self.lower_row, np.maximum),
             (ends[1], self.upper, self.upper_row, np.minimum),
@@ -124,7 +128,12 @@ class _StandardForm:
         upper = np.r_[program.row_upper - shift, bounds.upper[self.free]]
         linear = np.r_[bounds.rows & (program.kind == LINEAR), np.ones(count, bool)]
         equal = linear & (lower == upper)
-        groups = [equal, linear & ~equal & (upper < np.inf), linear & ~equal & (lower > -np.inf), program.kind != LINEAR]
+        groups = [
+            equal,
+            linear & ~equal & (upper < np.inf),
+            linear & ~equal & (lower > -np.inf),
+            program.kind != LINEAR,
+        ]
         sizes = [int(group.sum()) for group in groups]
         self.origin = np.concatenate([np.flatnonzero(group) for group in groups])
         self.sign = np.repeat([1.0, 1.0, -1.0, -1.0], sizes)

@@ -40,13 +40,17 @@ def _build(program: Program, scale: float) -> tuple[pyscipopt.Model, list[pyscip
     model.setParam("nlp/disable", True)  # its NLP heuristics take minutes here, and cones need none
     x = [
         model.addVar(lb=_limit(lower), ub=_limit(upper), obj=cost, vtype="I" if integer else "C")
-        for lower, upper, cost, integer in zip(program.lower, program.upper, program.cost / scale, program.integer, strict=True)
+        for lower, upper, cost, integer in zip(
+            program.lower, program.upper, program.cost / scale, program.integer, strict=True
+        )
     ]
     model.addObjoffset(program.offset / scale)
     matrix, terms, cones = program.matrix, [pyscipopt.scip.Term(variable) for variable in x], []
     for row, (kind, lower, upper) in enumerate(zip(program.kind, program.row_lower, program.row_upper, strict=True)):
         entries = slice(*matrix.indptr[row : row + 2])
-        value = pyscipopt.Expr({terms[j]: a for j, a in zip(matrix.indices[entries], matrix.data[entries], strict=True)})
+        value = pyscipopt.Expr(
+            {terms[j]: a for j, a in zip(matrix.indices[entries], matrix.data[entries], strict=True)}
+        )
         if kind != LINEAR:
             entry = model.addVar(lb=0 if kind == HEAD else None)
             model.addCons(value - entry == lower)

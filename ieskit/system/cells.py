@@ -162,7 +162,10 @@ def typed_series(data: Any, series: Series, source: Source) -> pd.DataFrame:
             source.complain(f'there is no column "{spec.name}".')
             return typed_series({}, series, source)
         keys[spec.name] = typed(frame.get(spec.name, pd.Series()), spec, source)
-    values = {name: typed(frame[name], series.value, source, f"column {name}") for name in frame.columns.drop(list(keys), errors="ignore")}
+    values = {
+        name: typed(frame[name], series.value, source, f"column {name}")
+        for name in frame.columns.drop(list(keys), errors="ignore")
+    }
     if not np.isnan(keys["time"]).any():
         keys["time"] = keys["time"].astype(int)
     return pd.DataFrame({**keys, **values}).set_index(list(keys))

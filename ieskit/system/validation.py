@@ -71,11 +71,14 @@ def _check_networks(frames: Frames, settings: Mapping[str, Any], sources: Source
         sources["settings"].complain("the case has neither buses nor gas nodes.")
     for table, setting in (("buses", "unserved_power_cost"), ("gas_nodes", "unserved_gas_cost")):
         if settings[setting] is None and frames[table].unserved_cost.isna().any():
-            sources["settings"].complain(f"{setting} is needed, unless all of {sources[table].label} has an unserved_cost.")
+            sources["settings"].complain(
+                f"{setting} is needed, unless all of {sources[table].label} has an unserved_cost."
+            )
     sources["lines"].complain_where(frames["lines"].reactance == 0, "reactance is 0.")
     initial = frames["gas_nodes"].pressure_initial
     sources["gas_nodes"].complain_where(
-        initial.isna() & initial.notna().any(), "pressure_initial is empty. Give it for all nodes or for none."
+        initial.isna() & initial.notna().any(),
+        "pressure_initial is empty. Give it for all nodes or for none.",
     )
     given = frames["pipes"].notna()
     constants = given[["flow_constant", "linepack_constant"]]
@@ -129,21 +132,30 @@ def _check_wind(frames: Frames, recipe: Mapping[str, Any] | None, sources: Sourc
     wind, forecast = sources["wind"].label, sources["wind_forecast"].label
     has_wind, has_forecast = len(frames["wind"].index) > 0, len(frames["wind_forecast"].index) > 0
     sources["wind_farms"].complain_where(
-        farms.cut_in >= farms.rated_speed, "cut_in ({:g}) is not below rated_speed ({:g}).", farms.cut_in, farms.rated_speed
+        farms.cut_in >= farms.rated_speed,
+        "cut_in ({:g}) is not below rated_speed ({:g}).",
+        farms.cut_in,
+        farms.rated_speed,
     )
     if len(farms) and not has_wind and not has_forecast:
         sources["wind_farms"].complain(f"the farms need either {wind} or {forecast}.")
     if has_forecast and (has_wind or len(frames["scenarios"])):
-        sources["wind_forecast"].complain(f"it stands in place of {wind} and {sources['scenarios'].label}. Keep one or the other.")
+        sources["wind_forecast"].complain(
+            f"it stands in place of {wind} and {sources['scenarios'].label}. Keep one or the other."
+        )
     if has_forecast and recipe is None:
         settings.complain(f"{forecast} needs a [wind] recipe with alpha, beta and sigma.")
     if recipe and None not in recipe.values():
         if recipe["scenarios"] > recipe["samples"]:
             settings.complain(f"[wind] cannot keep {recipe['scenarios']} scenarios of {recipe['samples']} samples.")
         if recipe["correlation"] * (len(farms) - 1) < -1:
-            settings.complain(f"[wind] correlation cannot be as low as {recipe['correlation']:g} between {len(farms)} farms.")
+            settings.complain(
+                f"[wind] correlation cannot be as low as {recipe['correlation']:g} between {len(farms)} farms."
+            )
     if has_wind:
         capacity = farms.capacity[~farms.index.duplicated()]
         for farm in frames["wind"].columns.intersection(capacity.index):
             for position in np.flatnonzero(frames["wind"][farm] > capacity[farm] * (1 + 1e-9))[:1]:
-                sources["wind"].complain(f"column {farm} is above the farm's capacity of {capacity[farm]:g} MW.", position)
+                sources["wind"].complain(
+                    f"column {farm} is above the farm's capacity of {capacity[farm]:g} MW.", position
+                )

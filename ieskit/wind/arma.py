@@ -11,7 +11,15 @@ FEWEST_READINGS = 48  # to fit three parameters to
 
 
 def sample_errors(
-    alpha: float, beta: float, sigma: float, *, samples: int, steps: int, farms: int = 1, correlation: float = 0.0, seed: int = 0
+    alpha: float,
+    beta: float,
+    sigma: float,
+    *,
+    samples: int,
+    steps: int,
+    farms: int = 1,
+    correlation: float = 0.0,
+    seed: int = 0,
 ) -> np.ndarray:
     """Error curves in m/s, as (sample, farm, step). The error is zero when the forecast is made, and then grows."""
     from statsmodels.tsa.arima_process import ArmaProcess
@@ -34,7 +42,9 @@ def fit_errors(speeds: pd.Series | np.ndarray) -> dict[str, float]:
 
     values = np.asarray(speeds, dtype=float)
     if np.isfinite(values).sum() < FEWEST_READINGS or np.nanstd(values) == 0:
-        raise InputError(f"Fitting needs at least {FEWEST_READINGS} hourly speeds that vary. Give alpha, beta and sigma.")
+        raise InputError(
+            f"Fitting needs at least {FEWEST_READINGS} hourly speeds that vary. Give alpha, beta and sigma."
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of its starting values; convergence is checked below
         fit = ARIMA(values, order=(1, 0, 1), trend="c").fit()

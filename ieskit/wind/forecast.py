@@ -14,7 +14,9 @@ def hourly(record: pd.Series) -> pd.Series:
     return record.groupby(nearest).mean().asfreq("h")
 
 
-def at_hub_height(speeds: pd.Series, sensor_height: float = 4.1, hub_height: float = 100.0, shear: float = 0.11) -> pd.Series:
+def at_hub_height(
+    speeds: pd.Series, sensor_height: float = 4.1, hub_height: float = 100.0, shear: float = 0.11
+) -> pd.Series:
     """The power law of wind shear. Heights are in metres, and the default exponent is that of open sea."""
     if not (0 < sensor_height < np.inf and 0 < hub_height < np.inf and 0 <= shear < 1):
         raise InputError("The heights must be above 0, and the shear exponent from 0 to 1.")

@@ -23,7 +23,9 @@ def with_scenarios(system: System) -> System:
     names = [f"s{number + 1}" for number in range(len(curves))]
     speed = xr.DataArray(curves, {"scenario": names, **forecast.indexes}, ("scenario", *forecast.dims))
     wind = power_curve(speed, system.dataset("wind_farms"))
-    return system.replace(scenarios={"name": names, "probability": probability}, wind=wind, wind_forecast=None, wind_recipe=None)
+    return system.replace(
+        scenarios={"name": names, "probability": probability}, wind=wind, wind_forecast=None, wind_recipe=None
+    )
 
 
 def reduce_curves(curves: np.ndarray, count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:

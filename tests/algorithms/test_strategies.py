@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from ieskit.algorithms.hedging import Hedging
 from systems import TINY_COMMITMENT, TINY_OPTIMUM, one_bus, random_system, wind
 from textbook import textbook_optimum
 
 import ieskit
-from ieskit.algorithms.hedging import Hedging
 from ieskit.testing import check_strategy
 
 BUILT_IN = ["auto", "benders", "deterministic", "gas-price", "monolithic", "mph", "tph"]
@@ -92,7 +92,9 @@ def test_an_iteration_limit_is_reported_with_the_best_schedule(tiny_model):
 
 def test_a_cycle_is_reported_with_the_best_schedule(tiny_model):
     # A penalty that changes sign pulls the scenarios together and pushes them apart by turns.
-    result = ieskit.solve(tiny_model, "tph", penalty=lambda problem, k: np.full(problem.size, 1e5 * (-1) ** (k + 1)), workers=1)
+    result = ieskit.solve(
+        tiny_model, "tph", penalty=lambda problem, k: np.full(problem.size, 1e5 * (-1) ** (k + 1)), workers=1
+    )
     assert result.status == "cycle"
     assert ieskit.check(result).failed == []
 
@@ -135,7 +137,9 @@ def test_many_scenarios_need_few_groups():
     model = ieskit.Model(one_bus([{"p_min": 0}, {"p_min": 0, "marginal_cost": 50, "no_load_cost": 400}], [110], **days))
     result = ieskit.solve(model, "gas-price", groups=1)
     net = np.maximum(110 - speeds, 0)
-    costs = [fixed + np.mean(20 * net + (price - 20) * np.maximum(net - 100, 0)) for fixed, price in ((400, 50), (0, 1000))]
+    costs = [
+        fixed + np.mean(20 * net + (price - 20) * np.maximum(net - 100, 0)) for fixed, price in ((400, 50), (0, 1000))
+    ]
     assert (result.status, result.objective) == ("optimal", pytest.approx(min(costs), rel=1e-4))
     assert result.history.groups.max() < 20
 

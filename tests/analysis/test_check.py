@@ -25,7 +25,9 @@ def nudged(name, by, time=4):
 
 
 def stricter(table, **columns):
-    return lambda result: replace(result, system=result.system.replace(**{table: getattr(result.system, table).assign(**columns)}))
+    return lambda result: replace(
+        result, system=result.system.replace(**{table: getattr(result.system, table).assign(**columns)})
+    )
 
 
 SPOILERS = {

@@ -19,7 +19,9 @@ def assert_survives_saving(result, path):
     xr.testing.assert_identical(again.dispatch, result.dispatch)
     xr.testing.assert_equal(again.directions, result.directions)
     for name in ("history", "bounds"):
-        pd.testing.assert_frame_equal(getattr(again, name), getattr(result, name), check_index_type=False, check_column_type=False)
+        pd.testing.assert_frame_equal(
+            getattr(again, name), getattr(result, name), check_index_type=False, check_column_type=False
+        )
     pd.testing.assert_frame_equal(again.system.units, result.system.units)
     assert result.objective is None or ieskit.check(again).passed
 
@@ -37,7 +39,12 @@ def test_results_of_every_shape_survive_saving(tiny_model, tiny_result, tmp_path
     odd = ieskit.Model(one_bus([{"name": "001"}, {"name": "a/b é"}], [50], name='say "hi"'))
     odd.add_cost("CO₂/tax", 1 * odd.variables["power"])
     no_time = ieskit.solve(tiny_model, time_limit=0)
-    for result in (tiny_result, no_time, ieskit.solve(odd, "benders"), ieskit.solve(ieskit.Model(ring()), exact=True)):
+    for result in (
+        tiny_result,
+        no_time,
+        ieskit.solve(odd, "benders"),
+        ieskit.solve(ieskit.Model(ring()), exact=True),
+    ):
         assert_survives_saving(result, tmp_path / "result.nc")
 
 
@@ -62,10 +69,14 @@ def test_a_foreign_damaged_or_newer_file_is_refused(tiny_result, tmp_path):
 
 
 def test_a_comparison_by_name_and_by_options(tiny_model, tmp_path):
-    comparison = ieskit.compare(tiny_model, {"gas-price": {}, "=calm": {"strategy": "deterministic", "scenario": "s1"}}, workers=1)
+    comparison = ieskit.compare(
+        tiny_model, {"gas-price": {}, "=calm": {"strategy": "deterministic", "scenario": "s1"}}, workers=1
+    )
     table = comparison.table
     assert table.objective["gas-price"] == pytest.approx(TINY_OPTIMUM, rel=1e-6)
-    assert table.coal_fired_cost.iloc[0] + table.gas_fired_cost.iloc[0] == pytest.approx(comparison.results["gas-price"].costs["generation"])
+    assert table.coal_fired_cost.iloc[0] + table.gas_fired_cost.iloc[0] == pytest.approx(
+        comparison.results["gas-price"].costs["generation"]
+    )
     assert pd.isna(table.gap["=calm"])
     assert len(comparison.plot().axes[0].lines) == 4
     comparison.to_csv(tmp_path / "table.csv")

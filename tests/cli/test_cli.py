@@ -17,9 +17,31 @@ def run(*words):
 
 
 def test_solve_prints_one_json_object_and_progress_apart(tmp_path):
-    done = run("solve", "tiny", "--strategy", "mph", "--option", "kappa=1.0", "--option", "polish=true", "--json", "--out", tmp_path / "r.nc")
+    done = run(
+        "solve",
+        "tiny",
+        "--strategy",
+        "mph",
+        "--option",
+        "kappa=1.0",
+        "--option",
+        "polish=true",
+        "--json",
+        "--out",
+        tmp_path / "r.nc",
+    )
     figures = json.loads(done.stdout)
-    assert figures.keys() >= {"status", "strategy", "objective", "expected_cost", "lower_bound", "gap", "iterations", "seconds", "weymouth_error"}
+    assert figures.keys() >= {
+        "status",
+        "strategy",
+        "objective",
+        "expected_cost",
+        "lower_bound",
+        "gap",
+        "iterations",
+        "seconds",
+        "weymouth_error",
+    }
     assert (done.exit_code, figures["objective"]) == (0, pytest.approx(TINY_OPTIMUM, rel=1e-6))
     assert "disagreeing" in done.stderr
     checked = run("check", tmp_path / "r.nc")
@@ -35,13 +57,20 @@ def test_check_fails_a_wrong_result(tiny_result, tmp_path):
 def test_no_schedule_is_exit_status_1_and_nulls():
     done = run("solve", "tiny", "--time-limit", 0, "--json")
     figures = json.loads(done.stdout)
-    assert (done.exit_code, figures["status"], figures["objective"], figures["weymouth_error"]) == (1, "time_limit", None, None)
+    assert (done.exit_code, figures["status"], figures["objective"], figures["weymouth_error"]) == (
+        1,
+        "time_limit",
+        None,
+        None,
+    )
 
 
 def test_evaluate_reads_a_commitment_by_name(tmp_path):
     path = tmp_path / "on.csv"
     path.write_text("unit,6,5,4,3,2,1\n" + "".join(f"{unit},1,1,1,1,1,1\n" for unit in ("peaker", "coal", "ccgt")))
-    assert json.loads(run("evaluate", "tiny", "--commitment", path, "--json").stdout)["objective"] == pytest.approx(TINY_ALL_ON, rel=1e-6)
+    assert json.loads(run("evaluate", "tiny", "--commitment", path, "--json").stdout)["objective"] == pytest.approx(
+        TINY_ALL_ON, rel=1e-6
+    )
     path.write_text(path.read_text().replace("coal,1", "cole,2"))
     done = run("evaluate", "tiny", "--commitment", path)
     assert done.exit_code == 2
@@ -72,7 +101,18 @@ def test_from_a_record_to_a_schedule(tmp_path):
     speeds = 6 + np.cumsum(np.random.default_rng(0).normal(0, 0.2, 96))
     rows = "".join(f"2020 01 {1 + h // 24:02} {h % 24:02} 00 180 {speed:.1f}\n" for h, speed in enumerate(speeds))
     (tmp_path / "buoy.txt").write_text("#YY MM DD hh mm WDIR WSPD\n" + rows)
-    words = ("scenarios", tmp_path / "buoy.txt", "--case", "tiny", "--start", "2020-01-02", "--samples", 100, "--scenarios", 4)
+    words = (
+        "scenarios",
+        tmp_path / "buoy.txt",
+        "--case",
+        "tiny",
+        "--start",
+        "2020-01-02",
+        "--samples",
+        100,
+        "--scenarios",
+        4,
+    )
     made = json.loads(run(*words, "--out", tmp_path / "drawn", "--json").stdout)
     assert made["forecast"] == pytest.approx(speeds[24:30].round(1) * (100 / 4.1) ** 0.11)
     assert "probability" in run(*words, "--out", tmp_path / "recipe", "--keep-forecast").stdout

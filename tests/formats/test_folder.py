@@ -38,7 +38,11 @@ NAMES = st.sampled_from(["001", "NA", "nan", "1e3", "=1+1", "'=x", "-a", "a,b", 
 @given(unit=NAMES, bus=NAMES, cost=st.floats(-1e9, 1e9))
 def test_names_stay_text_and_numbers_stay_exact(unit, bus, cost, tmp_path_factory):
     plain = one_bus([{"name": unit, "marginal_cost": cost}], [50, -5])
-    system = plain.replace(buses={"name": [bus]}, units=plain.units.assign(bus=bus), power_load=plain.power_load.rename(columns={"B": bus}))
+    system = plain.replace(
+        buses={"name": [bus]},
+        units=plain.units.assign(bus=bus),
+        power_load=plain.power_load.rename(columns={"B": bus}),
+    )
     folder = tmp_path_factory.mktemp("case")
     ieskit.write_case(system, folder)
     assert_same(ieskit.read_case(folder), system)
@@ -54,7 +58,9 @@ SAVED = {
     "spaces": lambda text: text.replace(",", " , ").encode(),
     "title and empty rows": lambda text: f"Our data\n\n{text},,\n\n".encode(),
     "empty columns": lambda text: text.replace("\n", ",,\n").encode(),
-    "headers in words": lambda text: text.replace("p_max", "P Max").replace("name", "Name").replace("time", "TIME").encode(),
+    "headers in words": lambda text: (
+        text.replace("p_max", "P Max").replace("name", "Name").replace("time", "TIME").encode()
+    ),
 }
 
 
@@ -75,8 +81,18 @@ def test_a_windows_code_page_is_read_with_a_warning(folder):
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("units.csv", "peaker,B3", "\npeaker,B33", r'units.csv, row 5 \(peaker\): bus "B33" is not in buses.csv. Did you mean "B3"'),
-        ("units.csv", "220.0", '"1,220"', r'units.csv, row 2: p_max is "1,220", which may or may not mean thousands'),
+        (
+            "units.csv",
+            "peaker,B3",
+            "\npeaker,B33",
+            r'units.csv, row 5 \(peaker\): bus "B33" is not in buses.csv. Did you mean "B3"',
+        ),
+        (
+            "units.csv",
+            "220.0",
+            '"1,220"',
+            r'units.csv, row 2: p_max is "1,220", which may or may not mean thousands',
+        ),
         ("wells.csv", "97.03", "97,03", "wells.csv, row 2: there are more cells than the 5 headers"),
         ("wells.csv", "name", "title", 'wells.csv: there is no header row with a column "name"'),
         ("gas_load.csv", "24.6", "", "gas_load.csv, row 3: column N3 is empty"),

@@ -20,7 +20,9 @@ def test_a_dispatch_matches_the_reference(case):
     model = ieskit.Model(ieskit.read_case(shared(f"reference/{case}")))
     best = ieskit.evaluate(model, shared(f"reference/commitments/{case}.csv"))
     all_on = ieskit.evaluate(model, best.commitment * 0 + 1)
-    assert (best.objective, all_on.objective) == pytest.approx((expected.objective, expected.objective_all_on), rel=1e-6)
+    assert (best.objective, all_on.objective) == pytest.approx(
+        (expected.objective, expected.objective_all_on), rel=1e-6
+    )
     assert (best.status, best.lower_bound) == ("feasible", None)
     assert ieskit.check(best).failed == ieskit.check(all_on).failed == []
 

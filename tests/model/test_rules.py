@@ -54,7 +54,10 @@ def test_half_hour_steps_scale_ramps_times_and_costs():
 
 @pytest.mark.parametrize("strategy", ["mph", "tph", "benders", "gas-price", "monolithic"])
 def test_units_with_no_minimum_or_no_range(strategy):
-    units = [{"p_min": 0, "marginal_cost": 50, "start_up_cost": 10, "initial_hours": -1}, {"p_min": 60, "p_max": 60}]
+    units = [
+        {"p_min": 0, "marginal_cost": 50, "start_up_cost": 10, "initial_hours": -1},
+        {"p_min": 60, "p_max": 60},
+    ]
     result = solved(one_bus(units, [100], **wind(calm=(0.5, [0]), windy=(0.5, [40]))), strategy)
     assert result.objective == pytest.approx(10 + 60 * 20 + 0.5 * 40 * 50)
 
@@ -63,8 +66,20 @@ def test_a_line_limit_splits_the_prices_and_an_island_balances_alone():
     system = ieskit.System(
         unserved_power_cost=1000,
         buses={"name": ["A", "B", "C", "island"]},
-        lines={"name": ["AB", "BC", "AC"], "from_bus": ["A", "B", "A"], "to_bus": ["B", "C", "C"], "reactance": 1, "capacity": [None, None, 40]},
-        units={"name": ["cheap", "dear"], "bus": ["A", "C"], "p_min": 0, "p_max": 200, "marginal_cost": [20, 50]},
+        lines={
+            "name": ["AB", "BC", "AC"],
+            "from_bus": ["A", "B", "A"],
+            "to_bus": ["B", "C", "C"],
+            "reactance": 1,
+            "capacity": [None, None, 40],
+        },
+        units={
+            "name": ["cheap", "dear"],
+            "bus": ["A", "C"],
+            "p_min": 0,
+            "p_max": 200,
+            "marginal_cost": [20, 50],
+        },
         power_load={"time": [1], "C": 100, "island": 3},
     )
     result = solved(system)
@@ -79,7 +94,16 @@ def test_a_gas_only_system_with_a_compressor_that_burns_fuel():
         unserved_gas_cost=1000,
         gas_nodes={"name": ["low", "high", "town"], "pressure_min": [0, 0, 40], "pressure_max": [25, 80, 80]},
         compressors=[{"name": "C", "from_node": "low", "to_node": "high", "ratio_max": 2, "fuel_share": 0.1}],
-        pipes=[{"name": "P", "from_node": "high", "to_node": "town", "flow_constant": 2, "linepack_constant": 1, "direction": "forward"}],
+        pipes=[
+            {
+                "name": "P",
+                "from_node": "high",
+                "to_node": "town",
+                "flow_constant": 2,
+                "linepack_constant": 1,
+                "direction": "forward",
+            }
+        ],
         wells=[{"name": "W", "gas_node": "low", "production_min": 0, "production_max": 500, "cost": 10}],
         gas_load={"time": [1], "town": [75]},
     )
@@ -97,15 +121,24 @@ def test_a_commitment_that_breaks_a_rule_is_infeasible():
     model = ieskit.Model(one_bus([{"min_up": 2}], [50, 50, 50, 5]))
     for states in ([0, 1, 0, 0], [1, 1, 1, 1]):
         result = ieskit.evaluate(model, pd.DataFrame([states], ["U1"], [1, 2, 3, 4]))
-        assert (result.status, result.objective, result.commitment, result.expected_cost) == ("infeasible", None, None, None)
+        assert (result.status, result.objective, result.commitment, result.expected_cost) == (
+            "infeasible",
+            None,
+            None,
+            None,
+        )
 
 
-@pytest.mark.parametrize(("carrier", "dim", "node"), [("power", "bus", "B2"), ("power", "bus", "B3"), ("gas", "gas_node", "N4")])
+@pytest.mark.parametrize(
+    ("carrier", "dim", "node"), [("power", "bus", "B2"), ("power", "bus", "B3"), ("gas", "gas_node", "N4")]
+)
 def test_prices_are_finite_differences_of_each_scenarios_cost(tiny, tiny_result, carrier, dim, node):
     def objective(change):
         load = tiny.array(f"{carrier}_load").expand_dims(scenario=list(tiny.scenarios.index)).copy()
         load.loc[{"scenario": "s2", "time": 4, dim: node}] += change
-        return ieskit.evaluate(ieskit.Model(tiny.replace(**{f"{carrier}_load": load})), tiny_result.commitment, workers=1).objective
+        return ieskit.evaluate(
+            ieskit.Model(tiny.replace(**{f"{carrier}_load": load})), tiny_result.commitment, workers=1
+        ).objective
 
     slope = (objective(0.25) - objective(-0.25)) / 0.5 / tiny.scenarios.probability["s2"]
     price = tiny_result.dispatch[f"{carrier}_price"].sel({"scenario": "s2", "time": 4, dim: node})

@@ -56,7 +56,11 @@ def test_a_strategy_from_a_notebook_runs_on_other_processes(tiny_model):
         assert [count for _, count in where] == [4, 5] and where[0][0] != os.getpid()
         run.evaluate(np.ones(problem.size))
 
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
         assert ieskit.solve(tiny_model, "all-on", client=client).objective == pytest.approx(TINY_ALL_ON, rel=1e-6)
         for strategy, options in (("mph", {}), ("benders", {}), ("gas-price", {"groups": 1})):
@@ -65,17 +69,23 @@ def test_a_strategy_from_a_notebook_runs_on_other_processes(tiny_model):
 
 
 def test_a_plug_in_is_found_by_its_entry_point(tmp_path):
-    (tmp_path / "plug.py").write_text('def always(problem, run, *, state: int = 1):\n    "All on."\n    run.evaluate([state] * problem.size)\n')
+    (tmp_path / "plug.py").write_text(
+        'def always(problem, run, *, state: int = 1):\n    "All on."\n    run.evaluate([state] * problem.size)\n'
+    )
     (info := tmp_path / "plug-1.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: plug\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[ieskit.strategies]\nalways = plug:always\nbroken = nowhere:thing\n")
 
     def command(*words):
-        return subprocess.run([sys.executable, "-m", "ieskit", *words], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+        return subprocess.run(
+            [sys.executable, "-m", "ieskit", *words], cwd=tmp_path, capture_output=True, text=True, check=True
+        ).stdout
 
     listing = command("strategies")
     assert "always: All on.\n    state=1\n" in listing and "cannot be loaded" in listing and "kappa=1.0" in listing
-    assert json.loads(command("solve", "tiny", "--strategy", "always", "--json"))["objective"] == pytest.approx(TINY_ALL_ON, rel=1e-6)
+    assert json.loads(command("solve", "tiny", "--strategy", "always", "--json"))["objective"] == pytest.approx(
+        TINY_ALL_ON, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("ending", [KeyboardInterrupt, ieskit.strategy.OutOfTime])

@@ -15,8 +15,20 @@ from ieskit.solvers.program import HEAD, LINEAR, TAIL, Program
 def program(cost, rows, lower=0.0, upper=np.inf, integer=False):
     """Each row is (coefficients, lower, upper, kind)."""
     size, (matrix, low, high, kind) = len(cost), map(np.array, zip(*rows, strict=True))
-    columns = (np.broadcast_to(value, size).astype(kind) for value, kind in ((lower, float), (upper, float), (integer, bool), (0, bool)))
-    return Program(np.array(cost, float), 0.0, *columns, sp.csr_array(matrix * 1.0), low * 1.0, high * 1.0, kind, kind < 0)
+    columns = (
+        np.broadcast_to(value, size).astype(kind)
+        for value, kind in ((lower, float), (upper, float), (integer, bool), (0, bool))
+    )
+    return Program(
+        np.array(cost, float),
+        0.0,
+        *columns,
+        sp.csr_array(matrix * 1.0),
+        low * 1.0,
+        high * 1.0,
+        kind,
+        kind < 0,
+    )
 
 
 def hypotenuse(most=np.inf):
@@ -50,7 +62,9 @@ def test_a_failure_is_an_error_and_no_time_is_no_point():
 
 def test_highs_is_changed_in_place_between_relaxed_and_integer_solves():
     solver = Highs(program([-5, -4], [([6, 4], -np.inf, 24, LINEAR), ([1, 2], -np.inf, 6, LINEAR)], integer=True))
-    assert (solver.relax().objective, solver.solve(0).objective, solver.relax().objective) == pytest.approx((-21, -20, -21))
+    assert (solver.relax().objective, solver.solve(0).objective, solver.relax().objective) == pytest.approx(
+        (-21, -20, -21)
+    )
     solver.set_limits(np.zeros(1), np.array([3.0]))
     assert solver.solve(0).objective == pytest.approx(-19)
     solver.add_rows(sp.csr_array([[0.0, 1.0]]), np.array([4.0]), np.array([np.inf]))

@@ -16,9 +16,7 @@ def problems(make):
 
 def test_all_problems_are_reported_at_once(tiny):
     units = tiny.units.assign(bus=["B1", "B22", "B3"], p_min=[90, 70, 500])
-    found = problems(
-        lambda: tiny.replace(units=units, scenarios=tiny.scenarios / 2, gas_load=tiny.gas_load.drop(4))
-    )
+    found = problems(lambda: tiny.replace(units=units, scenarios=tiny.scenarios / 2, gas_load=tiny.gas_load.drop(4)))
     assert found == [
         'units, row 2 (ccgt): bus "B22" is not in buses. Did you mean "B2"?',
         "units, row 3 (peaker): p_min (500) is above p_max (110).",
@@ -98,7 +96,9 @@ def test_pipe_constants_match_the_belgian_network(tiny):
     # De Wolf and Smeers: f|f| = 8.99076 (p² − q²) in (10⁶ m³/day)² for 890 mm and 4 km, at a relative density
     # of 0.616 and in cubic metres at 0 °C. The friction is Nikuradse's for a roughness of 0.05 mm.
     friction = (2 * np.log10(3.7 * 890 / 0.05)) ** -2
-    pipes = tiny.pipes.assign(flow_constant=None, linepack_constant=None, length_km=4, diameter_m=0.89, friction=friction)
+    pipes = tiny.pipes.assign(
+        flow_constant=None, linepack_constant=None, length_km=4, diameter_m=0.89, friction=friction
+    )
     air = {"gas_constant": 287.05 / 0.616, "density": 0.616 * 101325 / (287.05 * 273.15)}
     published = np.sqrt(8.99076) * 1000 / 24
     assert pipe_table(tiny.replace(pipes=pipes, gas=air)).flow_constant[0] == pytest.approx(published, rel=1e-3)

@@ -1,0 +1,90 @@
+"""The time and memory of a whole process, and what it found."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+import ieskit
+
+SAMPLE_SECONDS = 0.1
+WIND_DOWN = 30  # seconds past its cap that a process gets to report
+
+
+def measure(command: list[Any], kill_after: float = np.inf) -> tuple[str, dict[str, Any]]:
+    """Run a command. Returns its output, its seconds and the peak memory of it and its children."""
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        started, peak, killed = time.time(), 0, False
+        process = psutil.Popen(list(map(str, command)), stdout=output, stderr=errors, env=environment)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+                if time.time() - started > kill_after:
+                    killed = True
+                    for member in reversed(family):
+                        member.kill()
+            with suppress(psutil.TimeoutExpired):
+                process.wait(SAMPLE_SECONDS)
+        figures = {
+            "started": started,
+            "seconds": time.time() - started,
+            "gigabytes": peak / 1e9,
+            "capped": killed,
+        }
+        output.seek(0)
+        errors.seek(0)
+        text = output.read()
+        if not killed and process.returncode and '"status"' not in text:
+            raise subprocess.SubprocessError(f"{command} failed:\n{errors.read()}")
+        return text, figures
+
+
+def ours(*words: Any, cap: float | None = None) -> dict[str, Any]:
+    """One ieskit command."""
+    limit = [] if cap is None else ["--time-limit", cap]
+    text, figures = measure(
+        [sys.executable, "-m", "ieskit", *words, *limit, "--json"], np.inf if cap is None else cap + WIND_DOWN
+    )
+    result = json.loads(text or '{"status": "time_limit"}')
+    kept = {name: result.get(name) for name in ("status", "objective", "lower_bound", "gap", "iterations", "timings")}
+    return figures | kept | {"capped": result["status"] == "time_limit"}
+
+
+def mpisppy(method: str, case: Path, gap: float, cap: float, ranks: int = 1) -> dict[str, Any]:
+    """One run of mpi-sppy. `found` lists the seconds and the true objective of each commitment that it offered."""
+    launcher = [Path(sys.executable).with_name("mpiexec"), "-n", ranks] if ranks > 1 else []
+    script = Path(__file__).with_name("mpisppy_peer.py")
+    text, figures = measure(
+        [*launcher, sys.executable, script, method, case, gap, cap], cap + WIND_DOWN * (method == "extensive")
+    )
+    offers = [json.loads(line) for line in text.splitlines() if line.startswith('{"at"')]
+    model, found = ieskit.Model(ieskit.read_case(case)), []
+
+    @ieskit.register("price-offers")
+    def price(problem: Any, run: Any) -> None:
+        for offer in offers:
+            mean = np.array(offer["commitment"])
+            rounded = problem.nearest(mean), problem.nearest(1.0 * (mean > 1e-6), upwards=True)
+            found.append((offer["at"] - figures["started"], min(run.evaluate(*rounded))))
+
+    objective = ieskit.solve(model, "price-offers").objective
+    bound = offers[-1]["lower_bound"] if offers else None
+    proven = None if objective is None or bound is None else (objective - bound) / abs(objective)
+    capped = figures["capped"] or figures["seconds"] >= cap
+    return figures | {
+        "objective": objective,
+        "lower_bound": bound,
+        "gap": proven,
+        "found": found,
+        "capped": capped,
+    }

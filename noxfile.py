@@ -1,0 +1,40 @@
+"""`nox` runs the linters and the quick tests. The other sessions are long, and run only by name."""
+
+import nox
+
+nox.options.sessions = ["lint", "tests"]
+
+
+@nox.session
+def lint(session: nox.Session) -> None:
+    """ruff on everything, and mypy on the package as it is installed."""
+    session.install(".[dev]")
+    session.run("bash", ".ci/lint", external=True)
+
+
+@nox.session
+def tests(session: nox.Session) -> None:
+    """The quick tests."""
+    session.install("-e", ".[test]")
+    session.run("pytest", "-n", "auto", *session.posargs)
+
+
+@nox.session
+def slow(session: nox.Session) -> None:
+    """The rest of the random systems, and the full-size checks."""
+    session.install("-e", ".[test]")
+    session.run("pytest", "-n", "auto", "-m", "slow", *session.posargs)
+
+
+@nox.session
+def benchmark(session: nox.Session) -> None:
+    """Time, memory and gap beside the peers. Name parts after `--` to run only those."""
+    session.install(".[benchmark]")
+    session.run("python", "benchmarks/run.py", *session.posargs)
+
+
+@nox.session
+def reproduce(session: nox.Session) -> None:
+    """The paper's tables and figures, into the manual."""
+    session.install(".")
+    session.run("ieskit", "reproduce", "--out", "docs/reproduction", *session.posargs)
