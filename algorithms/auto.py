@@ -2,7 +2,6 @@
 
 from ieskit.algorithms.gas_price import gas_price
 from ieskit.algorithms.monolithic import monolithic
-
 from ieskit.strategy import Problem, Run, register
 
 

@@ -7,8 +7,9 @@ import scipy.sparse as sp
 
 from ieskit.strategy import Cut, Dispatch, InputError, Master, OutOfTime, Problem, Run, register
 
-RELAXED_PATIENCE = 5  # iterations without progress that end the relaxed phase
+PATIENCE = 5  # iterations without progress that end the relaxed phase
 LOOSE_SHARE = 0.3  # of the gap that is still open: no master is solved closer than that
+ROUNDINGS = 10  # searches near the relaxation, before the master is solved outright
 
 
 @register("benders")
@@ -20,13 +21,14 @@ def benders(
     relaxed_iterations: int = 100,
     stabilisation: float = 0.5,
     mean_scenario: bool = True,
+    retained: int = 2,
     max_iterations: int = 1000,
 ) -> str | None:
     """A master chooses the commitment, and each scenario's dispatch answers with a cut. Proves the gap.
 
     Up to `relaxed_iterations` come first, with a fractional commitment. They dispatch a point that is drawn
-    towards the earlier ones by the share `stabilisation`. With `mean_scenario`, the master holds the mean
-    scenario, whose cost is a lower limit on the expected one.
+    towards the earlier ones by the share `stabilisation`. With `mean_scenario`, the master holds the dearest
+    `retained` scenarios and the mean of the others, whose cost is a lower limit on theirs.
     """
     problem.require_separable()
     if problem.integer_recourse:
@@ -34,71 +36,82 @@ def benders(
             f"Benders cuts do not hold with integers in the scenarios, and {', '.join(problem.integer_recourse)} "
             'are such. Use "gas-price" or "monolithic".'
         )
-    if not 0 <= stabilisation < 1:
-        raise InputError("stabilisation must be at least 0 and below 1.")
-    master = _BendersMaster(problem, run, single=cuts == "single", with_mean=mean_scenario and problem.mean_is_bound)
-    size = len(problem.first.cost)
+    if not 0 <= stabilisation < 1 or min(relaxed_iterations, retained, max_iterations) < 0:
+        raise InputError("stabilisation must be at least 0 and below 1, and no count may be negative.")
+    master = _BendersMaster(problem, run, cuts == "single", mean_scenario and problem.mean_is_bound, retained)
+    _relaxed_phase(master, run, relaxed_iterations, stabilisation)
 
+    share, roundings = 1.0, ROUNDINGS
+    tried: set[bytes] = set()
+    for _ in range(max_iterations):
+        if run.should_stop() or share < 1e-3:
+            return None
+        gap = share * max(run.gap / 2, LOOSE_SHARE * min(run.proven_gap, 0.01))
+        plan = relaxed = master.relax(gap, run.deadline)
+        if relaxed.x is not None:
+            start = problem.round_up(relaxed.x) if run.best is None else run.best.first_stage
+            if not roundings or (plan := master.round(relaxed, gap, run.deadline, start)).x is None:
+                plan = master.solve(gap, run.deadline, start)
+        run.bound(plan.bound)
+        if plan.x is None:
+            raise OutOfTime
+        if (key := plan.x[: problem.size].round(9).tobytes()) in tried:  # nothing to learn, so search harder
+            share, roundings = share if roundings else share / 2, 0
+        elif run.proven_gap > run.gap:
+            tried.add(key)
+            master.cut(run.dispatch(plan.x))
+            roundings = max(roundings - 1, 0)
+        run.iteration(phase="integer")
+    return "iteration_limit"
+
+
+def _relaxed_phase(master: "_BendersMaster", run: Run, iterations: int, stabilisation: float) -> None:
+    """Gather cuts while the master is a cheap linear program, by the in-out method."""
     centre, upper, stalled = None, np.inf, 0
-    for _ in range(relaxed_iterations):
+    for _ in range(iterations):
         plan, before = master.relax(run.gap, run.deadline), run.lower_bound
         run.bound(plan.bound)
-        stalled = stalled + 1 if plan.bound - before <= run.gap * abs(plan.bound) / 50 else 0
-        if (
-            plan.x is None
-            or run.should_stop()
-            or upper - plan.bound <= run.gap * abs(plan.bound) / 4
-            or stalled > RELAXED_PATIENCE
-        ):
-            break
-        pull = stabilisation * (stalled < RELAXED_PATIENCE / 2)
-        centre = plan.x[:size] if centre is None else pull * centre + (1 - pull) * plan.x[:size]
+        dollars = run.gap * abs(plan.bound)
+        stalled = stalled + 1 if plan.bound - before <= dollars / 50 else 0
+        if plan.x is None or run.should_stop() or upper - plan.bound <= dollars / 4 or stalled > PATIENCE:
+            return
+        pull = stabilisation * (stalled < PATIENCE / 2)
+        centre = plan.x if centre is None else pull * centre + (1 - pull) * plan.x
         dispatch = run.dispatch(centre)
         master.cut(dispatch)
         upper = min(upper, dispatch.objective)
         run.iteration(phase="relaxed")
 
-    tried, share = set(), 1.0
-    for _ in range(max_iterations):
-        if run.should_stop() or share < 1e-3:
-            return None
-        gap = share * max(run.gap / 2, LOOSE_SHARE * min(run.proven_gap, 0.01))
-        plan = master.solve(gap, run.deadline, None if run.best is None else run.best.first_stage)
-        run.bound(plan.bound)
-        if plan.x is None:
-            raise OutOfTime
-        if (key := plan.x[: problem.size].round(9).tobytes()) in tried:
-            share /= 2
-        elif run.proven_gap > run.gap:
-            tried.add(key)
-            master.cut(run.dispatch(plan.x))
-        run.iteration(phase="integer")
-    return "iteration_limit"
-
 
 class _BendersMaster(Master):
-    """Minimise the first stage + the mean scenario + a surplus, where the last two cover Σ probability·θ.
+    """Minimise the first stage, plus each group's mean scenario and a surplus that together cover its members' θ.
 
     Each θ is held up by its scenario's cuts. All of them are counted in multiples of `unit` dollars.
     """
 
-    def __init__(self, problem: Problem, run: Run, single: bool, with_mean: bool) -> None:
-        anchors, total = run.anchors(), problem.probability.sum()
-        means = [problem.mean()] if with_mean else []
-        super().__init__(problem.first, means, [total] * len(means), anchors[: len(means)])
+    def __init__(self, problem: Problem, run: Run, single: bool, means: bool, retained: int) -> None:
+        anchors, count = run.anchors(), len(problem.scenarios)
+        groups = [np.arange(count)]
+        if means and (retained := min(retained, count // 3)):
+            costs = [solution.objective for solution in run.dispatch(np.asarray(anchors[0].x)).scenarios]
+            groups = np.split(np.argsort(np.negative(costs), kind="stable"), np.arange(1, retained + 1))
+        weights = np.array([problem.probability[group].sum() for group in groups])
+        held = [problem.mean(group) for group in groups] if means else []
+        super().__init__(problem.first, held, weights[: len(held)], anchors[: len(held)])
         self.problem, self.size, self.width = problem, len(problem.first.cost), len(self.program.cost)
         self.unit = max(abs(anchors[0].objective), 1) / 1e5
-        # Row k says how much of each scenario's cut goes into θ number k.
-        self.mix = problem.probability[None] / total if single else np.eye(len(anchors))
-        weights = np.array([total]) if single else problem.probability
-        self.add_columns(
-            np.r_[np.zeros(len(weights)), self.unit],
-            np.r_[np.full(len(weights), -np.inf), 0 if with_mean else -np.inf],
-        )
-        mean_cost = self.program.cost.copy()
-        mean_cost[: self.size] -= problem.first.cost
-        cover = np.r_[mean_cost / self.unit, -weights, 1]
-        self.add_rows(sp.csr_array(cover[None]), np.array([(problem.first.offset - self.program.offset) / self.unit]))
+
+        shares = np.zeros((len(groups), count))
+        for row, group in zip(shares, groups, strict=True):
+            row[group] = problem.shares(group)
+        # Row k of the mix says how much of each scenario's cut goes into θ number k.
+        self.mix, covered = (shares, np.eye(len(groups))) if single else (np.eye(count), shares)
+        self.add_columns(np.zeros(len(self.mix)), np.full(len(self.mix), -np.inf))
+        self.add_columns(weights * self.unit, np.full(len(groups), 0 if means else -np.inf))
+        for number, surplus in enumerate(np.eye(len(groups))):
+            cost, constant = self.cost_of(number) if means else (np.zeros(self.width), 0)
+            cover = np.r_[cost / self.unit, -covered[number], surplus]
+            self.add_rows(sp.csr_array(cover[None]), np.array([-constant / self.unit]))
         self._own = np.arange(len(problem.scenarios[0].cost)) >= self.size
         self._add_cost_cuts([Cut(s, anchor, self._own) for s, anchor in zip(problem.scenarios, anchors, strict=True)])
 
@@ -114,8 +127,10 @@ class _BendersMaster(Master):
 
     def _add_cost_cuts(self, cuts: list[Cut]) -> None:
         pairs = list(zip(self.problem.scenarios, cuts, strict=True))
-        slopes = self.mix @ np.array([(cut.slope + s.cost)[: self.size] for s, cut in pairs])
-        constants = self.mix @ np.array([cut.constant(s) + s.offset for s, cut in pairs])
+        slopes = self.mix @ np.array([(cut.slope + s.cost)[: self.size] for s, cut in pairs]) / self.unit
+        constants = self.mix @ np.array([cut.constant(s) + s.offset for s, cut in pairs]) / self.unit
         usable = self.mix @ np.array([cut.is_feasibility for cut in cuts]) == 0
-        rows = np.hstack([-slopes / self.unit, np.zeros((len(slopes), self.width - self.size)), np.eye(len(slopes))])
-        self.add_rows(sp.csr_array(rows[usable]), constants[usable] / self.unit)
+        rows = np.hstack([-slopes, np.zeros((len(slopes), self.width - self.size)), np.eye(len(slopes))])
+        # Where load is shed, slopes are a million times the usual. Each row is scaled to lie around 1.
+        scale = np.sqrt(np.abs(rows).max(axis=1))
+        self.add_rows(sp.csr_array((rows / scale[:, None])[usable]), (constants / scale)[usable])

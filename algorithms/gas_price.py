@@ -1,13 +1,14 @@
 """Commit with the gas network priced, dispatch with it whole, and learn better prices from the dispatch."""
 
-import numpy as np
-from ieskit.algorithms.partition import Partition
+from dataclasses import replace
 
+import numpy as np
+
+from ieskit.algorithms.partition import Partition
 from ieskit.strategy import (
     Dispatch,
     InputError,
     Master,
-    OutOfTime,
     Problem,
     Run,
     Solution,
@@ -21,6 +22,7 @@ MOST_ROUNDINGS = 6  # searches near the relaxation, before the master is solved 
 CONGESTED = 2e-3  # a relative error in the master's cost that shows prices to be too unsteady
 PATIENCE = 3  # rounds after which any error beyond the gap shows the same
 TANGENT_ROUNDS = 2
+WINDOW = 24  # steps: a horizon of two or more such windows is first solved window by window
 
 
 @register("gas-price")
@@ -46,48 +48,47 @@ def price_and_commit(
 ) -> None:
     """The loop of `gas-price`. With `fixed` decisions it searches only the others, and proves no bound."""
     prices = _Prices(problem, run, Partition(problem, groups), priced, keep_congested)
-    share, roundings, bound, tried = MASTER_SHARE, MOST_ROUNDINGS, -np.inf, set()
-
-    def done(solution: Solution) -> bool:
-        nonlocal bound
-        bound = max(bound, solution.bound)
+    share, roundings, bound = MASTER_SHARE, MOST_ROUNDINGS, -np.inf
+    tried: set[bytes] = set()
+    latest = np.asarray(prices.anchors[0].x)
+    while share >= SMALLEST_SHARE and not run.should_stop():
+        with prices.master.fixing(fixed):
+            plan = prices.master.relax(share * run.gap, run.deadline, TANGENT_ROUNDS)
+            if plan.x is not None and plan.bound < _enough(run):
+                plan = prices.commit(plan, share * run.gap, rounding=roundings > 0)
+        bound = max(bound, plan.bound)
         if fixed is None:
             run.bound(bound)
-        return bound == np.inf or (run.best is not None and run.objective - bound <= run.gap * abs(run.objective))
-
-    while share >= SMALLEST_SHARE and not run.should_stop():
-        master, gap = prices.master, share * run.gap
-        best = None if run.best is None else run.best.first_stage
-        with master.fixing(fixed):
-            plan = relaxed = master.relax(gap, run.deadline, TANGENT_ROUNDS)
-            if done(relaxed):
-                return run.iteration()
-            if relaxed.x is not None and roundings:
-                plan = master.round(relaxed, gap if best is None else gap / 4, run.deadline, best)
-            if plan.x is None or not roundings:
-                plan, roundings = master.solve(gap, run.deadline, best, heuristics=not prices.has_cones), 0
-        if done(plan):
-            return run.iteration()
-        if plan.x is None:
-            raise OutOfTime
+        if bound >= _enough(run):
+            run.iteration()
+            break
+        if plan.x is None:  # the time is up, but for one dispatch
+            break
+        latest = plan.x
         if prices.split_groups(plan):
             run.iteration(groups=len(prices.partition.groups))
             continue
-
-        if (key := plan.x[: problem.size].round(9).tobytes()) in tried:  # nothing new to learn from it
-            share, roundings = (share, 0) if roundings else (share / 2, 0)
+        if (key := plan.x[: problem.size].round(9).tobytes()) in tried:  # nothing to learn, so search harder
+            share, roundings = share if roundings else share / 2, 0
             continue
+
         tried.add(key)
-        dispatch = run.dispatch(plan.x)
+        dispatch = run.dispatch(plan.x, prices.master.lazy_rows_used)
         run.iteration(groups=len(prices.partition.groups))
-        if done(plan):
-            return None
+        if bound >= _enough(run):
+            break
         error = (dispatch.objective - plan.objective) / max(abs(plan.objective), 1)
         if prices.learn(dispatch, unsteady=error > (CONGESTED if len(tried) < PATIENCE else run.gap)):
             roundings, tried = MOST_ROUNDINGS, set()
-        else:
+        else:  # rounding again helps only if the prices have moved
             roundings = max(roundings - 1, 0) if error > run.gap / 4 else 0
-    return None
+    if run.best is None and fixed is None and (cautious := problem.round_up(latest)) is not None:
+        run.evaluate(cautious)
+
+
+def _enough(run: Run) -> float:
+    """The bound that proves the gap."""
+    return np.inf if run.best is None else run.objective - run.gap * abs(run.objective)
 
 
 class _Prices:
@@ -104,13 +105,39 @@ class _Prices:
         self.problem, self.run, self.partition, self.keep_congested = problem, run, partition, keep_congested
         self.priced = problem.scenarios[0].priced if priced is None else priced
         self.anchors = run.anchors()
-        self.lessons: list[tuple[int, Solution]] = []
+        self.lessons = [] if run.best is None else self._lessons(run.best)
         self.master = self._build()
 
-    @property
-    def has_cones(self) -> bool:
-        """Then the master's linear programs are slow, and its time is better spent on the bound."""
-        return bool((self.problem.scenarios[0].priced & ~self.priced).any())
+    def commit(self, relaxed: Solution, gap: float, rounding: bool) -> Solution:
+        """A plan and a bound from the master: by a search near its relaxation if `rounding`, or else outright."""
+        master, run = self.master, self.run
+        assert relaxed.x is not None
+        start = self.problem.round_up(relaxed.x) if run.best is None else run.best.first_stage
+        if rounding and self.problem.step.max(initial=0) + 1 >= 2 * WINDOW and not master.is_whole(relaxed.x):
+            bound, glued = self._by_windows(relaxed, gap)
+            relaxed, start = replace(relaxed, bound=max(bound, relaxed.bound)), start if glued is None else glued
+        if rounding:
+            plan = master.round(relaxed, gap if run.best is None else gap / 4, run.deadline, start)
+            if plan.x is not None:
+                return plan
+        # With cones in it, the master's linear programs are slow, and its time is better spent on the bound.
+        has_cones = (self.problem.scenarios[0].priced & ~self.priced).any()
+        plan = master.solve(gap, run.deadline, start, heuristics=not has_cones)
+        return replace(plan, bound=max(plan.bound, relaxed.bound))
+
+    def _by_windows(self, relaxed: Solution, gap: float) -> tuple[float, np.ndarray | None]:
+        """A bound and a commitment from the windows of the horizon, each solved on its own and in parallel."""
+        problem, deadline = self.problem, self.run.deadline
+        windows = self.master.windows(relaxed, problem.step // WINDOW)
+        solutions = self.run.map(lambda _, window: window.solve(gap / 4, deadline), windows)
+        x = np.array(relaxed.x)
+        for window, solution in zip(windows, solutions, strict=True):
+            if solution.x is not None:
+                x[window.columns] = solution.x
+        return sum(solution.bound for solution in solutions), problem.round_up(x)
+
+    def _lessons(self, dispatch: Dispatch) -> list[tuple[int, Solution]]:
+        return [(s, dispatch.scenarios[s]) for s in self.partition.representatives(dispatch)]
 
     def _build(self) -> Master:
         problem, groups = self.problem, self.partition.groups
@@ -131,7 +158,7 @@ class _Prices:
 
     def learn(self, dispatch: Dispatch, unsteady: bool) -> bool:
         """Take in a dispatch. Returns whether the master had to be built again."""
-        lessons = [(s, dispatch.scenarios[s]) for s in self.partition.representatives(dispatch)]
+        lessons = self._lessons(dispatch)
         self.lessons += lessons
         rebuild = self.partition.split_by_dispatch(self.run, dispatch)
         if unsteady and self.keep_congested:

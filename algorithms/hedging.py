@@ -7,8 +7,8 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from ieskit.algorithms.gas_price import price_and_commit
 
+from ieskit.algorithms.gas_price import price_and_commit
 from ieskit.strategy import InputError, Master, OutOfTime, Problem, Run, register
 
 PenaltyRule = Callable[[Problem, int], np.ndarray]
@@ -155,7 +155,7 @@ class Hedging:
         if not len(self.commitments):
             return
         compromises = (
-            self.problem.nearest(self.commitments.max(axis=0), upwards=True),
+            self.problem.round_up(self.commitments.max(axis=0)),
             self.problem.nearest(self.mean),
         )
         for commitment in compromises:

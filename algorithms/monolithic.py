@@ -3,8 +3,8 @@
 from typing import Literal
 
 import numpy as np
-from ieskit.algorithms.gas_price import price_and_commit
 
+from ieskit.algorithms.gas_price import price_and_commit
 from ieskit.strategy import Problem, Run, extensive_form, register, solve_mixed_cone
 
 
@@ -14,15 +14,18 @@ def monolithic(problem: Problem, run: Run, *, solver: Literal["highs", "scip", "
 
     HiGHS sees the cones as tangent planes, which are added where they are needed. SCIP and Gurobi see true cones.
     """
+    # The solvers can go for minutes without a schedule, so they start from the first relaxation, rounded up.
+    anchors = run.anchors()
+    if (start := problem.round_up(np.asarray(anchors[0].x))) is not None:
+        run.evaluate(start)
+    run.iteration()
     if solver == "highs":
         nothing = np.zeros(len(problem.scenarios[0].cost), bool)
         return price_and_commit(problem, run, priced=nothing, groups=len(problem.scenarios))
 
     # Line limits go in once a dispatch has needed them or a solution has broken them, in every scenario alike.
-    lazy, gap = problem.scenarios[0].lazy, 0.9 * run.gap
-    used = ~lazy | np.any([anchor.duals != 0 for anchor in run.anchors()], axis=0)
-    if len(problem.scenarios) > 1:
-        used |= np.any([found.duals != 0 for found in run.dispatch(run.anchors()[0].x).scenarios], axis=0)
+    solved = anchors if run.best is None else [*anchors, *run.best.scenarios]
+    used, gap = ~problem.scenarios[0].lazy | np.any([found.duals != 0 for found in solved], axis=0), 0.9 * run.gap
     while not run.should_stop():
         whole = extensive_form(problem.first, [s.rows(used) for s in problem.scenarios], problem.probability)
         start = None if run.best is None else run.best.first_stage

@@ -11,8 +11,8 @@ import numpy as np
 
 from ieskit.strategy import Dispatch, Master, OutOfTime, Problem, Program, Run, Solution, solve_convex
 
-HIDDEN_SHARE = 0.3  # of the gap, that merging may cost
-MOST_SPLITS = 16  # at one commitment, as the next one may need different ones
+HIDDEN_SHARE = 0.4  # of the gap, that merging may cost
+MOST_SPLITS = 20  # at one commitment, as the next one may need different ones
 BATCH = 25  # scenarios in one linear program, when their costs are estimated
 
 Costs = list[np.ndarray | None]  # what each column of each scenario costs, or None without a dispatch

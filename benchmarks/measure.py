@@ -74,7 +74,7 @@ def mpisppy(method: str, case: Path, gap: float, cap: float, ranks: int = 1) -> 
     def price(problem: Any, run: Any) -> None:
         for offer in offers:
             mean = np.array(offer["commitment"])
-            rounded = problem.nearest(mean), problem.nearest(1.0 * (mean > 1e-6), upwards=True)
+            rounded = problem.nearest(mean), problem.round_up(mean)
             found.append((offer["at"] - figures["started"], min(run.evaluate(*rounded))))
 
     objective = ieskit.solve(model, "price-offers").objective

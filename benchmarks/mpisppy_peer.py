@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
-from ieskit.algorithms.hedging import cost_proportional
 from mpisppy.extensions.extension import Extension
 from mpisppy.opt.ef import ExtensiveForm
 from mpisppy.opt.ph import PH
@@ -22,6 +21,7 @@ from mpisppy.utils import sputils
 from pyomo.core.expr import LinearExpression
 
 import ieskit
+from ieskit.algorithms.hedging import cost_proportional
 from ieskit.problem.compile import Compiled
 from ieskit.problem.cuts import cone_values, tangents
 from ieskit.solvers.program import HEAD, LINEAR, TAIL

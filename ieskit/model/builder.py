@@ -66,7 +66,7 @@ class Builder:
 
     def supplied(self, carrier: str, nodes: pd.Index) -> Expression:
         """All that has been put into each node."""
-        return linopy.merge([_sum_by_node(amount, at, nodes) for at, amount in self._supplies[carrier]])
+        return linopy.merge([_sum_by_node(amount, at, nodes) for at, amount in self._supplies[carrier]], cls=Expression)
 
     def previous(self, x: Linear, initial: Any = None) -> Expression:
         """x[t−1]. Before the first step stands `initial` or, without it, the last step."""

@@ -22,8 +22,8 @@ def add_pipes(m: Builder, p: xr.Dataset, law: PipeLaw, direction: xr.DataArray) 
     if (direction < 0).any():
         inlet = (direction > 0) * at_from + (direction < 0) * at_to
         outlet = (direction > 0) * at_to + (direction < 0) * at_from
-    limits = [nodes.sel(gas_node=node).drop_vars("gas_node") for node in (inlet_node, outlet_node)]
-    law.add(m, Along(p, direction * flow, inlet, outlet, drop, *limits, direction))
+    inlets, outlets = (nodes.sel(gas_node=node).drop_vars("gas_node") for node in (inlet_node, outlet_node))
+    law.add(m, Along(p, direction * flow, inlet, outlet, drop, inlets, outlets, direction))
     if law.pressure_drop_cost:
         m.cost("pressure_drop", m.system.pressure_drop_cost * drop)  # line 7 of Algorithm 2
 

@@ -73,10 +73,10 @@ class Compiled:
 
         first, self.blocks = self._programs()
         implied, defining = self._implied(statement)
-        weights = self.probability
+        weights, step = self.probability, columns.step
         if self._spanning_rows:
             implied, defining = self._merge_scenarios(first, implied, defining)
-            weights = np.ones(1)
+            weights, step = np.ones(1), self._repeated(step)
         self.elimination = Elimination(self.blocks, implied, defining, columns.first_stage)
         self.problem = Problem(
             first=first,
@@ -85,6 +85,7 @@ class Compiled:
             names=("all",) if self._spanning_rows else tuple(map(str, columns.scenarios)),
             decisions={name: at for name, at in columns.where.items() if columns.stage[name] == 0},
             penalty_scale=self._penalty_scale(statement, first),
+            step=step[self.elimination.kept],
             integer_recourse=tuple(
                 n for n in (*statement.linopy.binaries, *statement.linopy.integers) if columns.stage[n] == 2
             ),
@@ -101,7 +102,7 @@ class Compiled:
         upper = np.where((labels >= 0) & (sign != ">="), rhs, np.inf)
         terms = columns.terms(data, data.labels, name)
         if columns.has_every_scenario(data.labels) and terms.stay_in_their_scenario():
-            used = (labels >= 0).any(axis=0)
+            used = labels.max(axis=0) >= 0
             self.row_where[name] = positions(data.labels, used, sum(map(len, self._row_labels)))
             terms = Terms(terms.column[:, used], terms.owner[:, used], terms.coefficient[:, used])
             self._add_own(Rows.linear(terms, columns.width, lower[:, used], upper[:, used]), labels[0, used])
@@ -229,7 +230,11 @@ class Compiled:
         rows = Rows.stacked([own, *self._spanning_rows.values()], len(whole.cost))
         self.blocks = [whole.but(**rows.fields(0))]
         defining = np.r_[np.tile(defining, count), np.zeros(len(rows.kind) - len(whole.kind), bool)]
-        return np.r_[implied[:size], np.tile(implied[size:], count)], defining
+        return self._repeated(implied), defining
+
+    def _repeated(self, by_column: np.ndarray) -> np.ndarray:
+        size = self.columns.first_stage
+        return np.r_[by_column[:size], np.tile(by_column[size:], len(self.probability))]
 
     def _penalty_scale(self, statement: Statement, first: Program) -> np.ndarray:
         scale = np.abs(first.cost[: self.columns.decisions])

@@ -6,6 +6,7 @@ until it is violated.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -104,7 +105,7 @@ def _solve_in_parts(square: sp.csr_array, right: sp.csr_array) -> sp.csr_array:
     square, right = square[row_order][:, column_order], right[row_order]
     ends = np.r_[0, np.cumsum(np.bincount(part[:size], minlength=count))]
     pieces = []
-    for start, stop in zip(ends[:-1], ends[1:], strict=True):
+    for start, stop in pairwise(ends):
         rows = right[start:stop]
         used = np.unique(rows.indices)
         dense = splu(square[start:stop, start:stop].tocsc()).solve(rows[:, used].toarray())

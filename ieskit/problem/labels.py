@@ -79,7 +79,9 @@ class Columns:
         self.where: dict[str, xr.DataArray] = {}
         self.stage: dict[str, int] = {}  # 0 for a decision, 1 for the rest of the first stage, 2 by scenario
         self.decisions = self.first_stage = self.width = 0
-        lower, upper, integer, priced = [], [], [], []
+        lower: list[np.ndarray] = []
+        upper: list[np.ndarray] = []
+        integer, priced, step = [], [], []
 
         def stage(name: str) -> int:
             return 2 if "scenario" in variables[name].dims else int(name in statement.dependent)
@@ -93,7 +95,7 @@ class Columns:
                     raise InputError(f'The variable "{name}" has the unknown scenario "{unknown[0]}".')
                 data = data.reindex(scenario=self.scenarios, fill_value={"labels": -1})
             labels = by_scenario(data.labels, data.labels)
-            used = (labels >= 0).any(axis=0)
+            used = labels.max(axis=0) >= 0
             self.where[name] = positions(data.labels, used, self.width)
             labels, count = labels[:, used], int(used.sum())
             self.column[labels] = self.width + np.arange(count)
@@ -105,11 +107,13 @@ class Columns:
                     raise InputError(f'The variable "{name}" has a limit that is not a number.')
             integer.append(np.full(count, data.attrs["binary"] or data.attrs["integer"]))
             priced.append(np.full(count, name in statement.priced))
+            order = xr.DataArray(np.arange(data.sizes["time"]), dims="time") if "time" in data.dims else xr.DataArray(0)
+            step.append(by_scenario(order, self.where[name])[0, used])
             self.width += count
             self.decisions += count * (stage(name) == 0)
             self.first_stage += count * (stage(name) < 2)
         self.lower, self.upper = side_by_side(lower), side_by_side(upper)
-        self.integer, self.priced = np.concatenate(integer), np.concatenate(priced)
+        self.integer, self.priced, self.step = map(np.concatenate, (integer, priced, step))
 
     def terms(self, data: xr.Dataset, like: xr.DataArray, name: str) -> Terms:
         """The terms of a linopy expression or constraint."""

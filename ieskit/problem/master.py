@@ -11,9 +11,10 @@ import scipy.sparse as sp
 from ieskit.problem.cuts import Cut
 from ieskit.problem.pricing import NewRows, PricedScenario, Split
 from ieskit.problem.problem import extensive_form, shifted
+from ieskit.problem.windows import Window, cut_into_windows
 from ieskit.solvers.clock import seconds_until
 from ieskit.solvers.highs import Highs
-from ieskit.solvers.program import Program, Solution, typical_cost
+from ieskit.solvers.program import LINEAR, Program, Solution, typical_cost
 from ieskit.tolerances import INTEGRALITY
 
 CUT_SHARE = 0.05  # of the gap: a cut that would raise a scenario's cost by less stays out of the MILP
@@ -49,9 +50,8 @@ class Master:
         self.program = extensive_form(first, [part.program for part in self._parts], weights)
         self._limits = self.program.lower, self.program.upper
         self._solver, self._weights = Highs(self.program), weights
-        # The solver's rows in order, each piece with the number of its scenario.
-        self._rows: list[tuple[int | None, sp.csr_array]] = [(None, first.matrix)]
-        self._rows += enumerate(part.program.matrix for part in self._parts)
+        # The rows that came later, each piece with the number of its scenario.
+        self._added: list[tuple[int | None, NewRows]] = []
         for number, anchor in enumerate(anchors):
             self._add(number, self._parts[number].binding_cones(anchor))
 
@@ -78,8 +78,7 @@ class Master:
 
     def add_rows(self, matrix: sp.csr_array, lower: np.ndarray) -> None:
         """Require matrix·x ≥ lower."""
-        self._solver.add_rows(*NewRows.at_least(matrix, lower))
-        self._rows.append((None, matrix))
+        self._add(None, NewRows.at_least(matrix, lower))
 
     @contextmanager
     def fixing(self, values: np.ndarray | None) -> Iterator[None]:
@@ -130,7 +129,8 @@ class Master:
         x, integer = relaxed.x[: self._size], self._first.integer
         loose = integer & (np.abs(x - np.round(x)) > INTEGRALITY)
         if start is not None:
-            loose |= integer & (start[: self._size].round() != x.round())
+            known = min(len(start), self._size)
+            loose[:known] |= integer[:known] & (start[:known].round() != x[:known].round())
         loose[1:], loose[:-1] = loose[1:] | loose[:-1], loose[:-1] | loose[1:]
         with self.fixing(np.where(integer & ~loose, np.round(x), np.nan)):
             best = None if start is None else self.at(start, gap, deadline)
@@ -174,11 +174,34 @@ class Master:
             [w * part.program.cost[: self._size] for w, part in zip(self._weights, self._parts, strict=True)]
         )
         start = 0
-        for number, matrix in self._rows:
+        pieces = [(None, self._first), *enumerate(part.program for part in self._parts), *self._added]
+        for number, matrix in ((number, piece.matrix) for number, piece in pieces):
             if number is not None:
                 slopes[number] -= duals[start : start + matrix.shape[0]] @ matrix[:, : self._size]
             start += matrix.shape[0]
         return slopes
+
+    def windows(self, relaxed: Solution, window_of: np.ndarray) -> list[Window]:
+        """Straight after `relax`: the master cut apart, given the window of each of a scenario's columns."""
+        assert relaxed.x is not None
+        whole, added = self.program, [rows for _, rows in self._added]
+        lower = np.concatenate([whole.row_lower, *(rows.lower for rows in added)])
+        whole = whole.but(
+            lower=self._limits[0],
+            upper=self._limits[1],
+            matrix=sp.vstack([whole.matrix, *(rows.matrix for rows in added)], format="csr"),
+            row_lower=lower,
+            row_upper=np.concatenate([whole.row_upper, *(rows.upper for rows in added)]),
+            kind=np.full(len(lower), LINEAR),
+            lazy=np.zeros(len(lower), bool),
+        )
+        own = (np.append(window_of[part.split.kept[self._size :]], 0) for part in self._parts)
+        return cut_into_windows(whole, relaxed.x, self._solver.duals(), np.concatenate([window_of[: self._size], *own]))
+
+    @property
+    def lazy_rows_used(self) -> np.ndarray:
+        """The lazy rows that some scenario has needed here, and that a dispatch is likely to need too."""
+        return np.unique(np.concatenate([np.zeros(0, int), *(part.split.lazy[~part.waiting] for part in self._parts)]))
 
     def is_whole(self, x: np.ndarray) -> bool:
         return bool((np.abs(x - np.round(x))[self._solver.integer] <= INTEGRALITY).all())
@@ -191,6 +214,12 @@ class Master:
         values = np.where(part.scenario.integer, np.round(values), np.nan)
         values[: self._size] = np.where(self._first.integer, values[: self._size], x[: self._size])
         return values
+
+    def cost_of(self, number: int) -> tuple[np.ndarray, float]:
+        """One scenario's cost, as a coefficient for each of the master's columns and a constant."""
+        program, cost = self._parts[number].program, np.zeros(self._starts[-1])
+        cost[np.r_[: self._size, self._starts[number] : self._starts[number + 1]]] = program.cost
+        return cost, program.offset
 
     def scenario_costs(self, x: np.ndarray) -> list[np.ndarray]:
         """What each column of each scenario costs at x, with the scenario's constant last."""
@@ -229,12 +258,14 @@ class Master:
     def _part(self, x: np.ndarray, number: int) -> np.ndarray:
         return np.r_[x[: self._size], x[self._starts[number] : self._starts[number + 1]]]
 
-    def _add(self, number: int, rows: NewRows | None) -> bool:
-        if rows is not None:
-            matrix = shifted(rows.matrix, self._size, self._starts[number], self._starts[-1])
-            self._solver.add_rows(matrix, rows.lower, rows.upper)
-            self._rows.append((number, matrix))
-        return rows is not None
+    def _add(self, number: int | None, rows: NewRows | None) -> bool:
+        if rows is None:
+            return False
+        if number is not None:
+            rows = rows._replace(matrix=shifted(rows.matrix, self._size, self._starts[number], self._starts[-1]))
+        self._solver.add_rows(*rows)
+        self._added.append((number, rows))
+        return True
 
 
 def _within(gap: float, solution: Solution, bound: float) -> bool:

@@ -51,7 +51,7 @@ class PricedScenario:
         columns["cost"][:-1] += self._base_slope
         whole = scenario.but(matrix=split.matrix, offset=scenario.offset + self._base_constant, **columns)
         self.program, self._cones = whole.rows(split.plain), whole.rows(split.cones)
-        self._waiting = np.ones(len(split.lazy), bool)
+        self.waiting = np.ones(len(split.lazy), bool)
         self._cuts, self._cut_lower = sp.csr_array((0, len(whole.cost))), np.zeros(0)
 
     def remember(self, cut: Cut) -> None:
@@ -85,8 +85,8 @@ class PricedScenario:
     def violated_lazy_rows(self, x: np.ndarray) -> NewRows | None:
         matrix, rows = self.split.lazy_matrix, self.split.lazy
         value, lower, upper = matrix @ x, self.scenario.row_lower[rows], self.scenario.row_upper[rows]
-        broken = self._waiting & (np.maximum(lower - value, value - upper) > FEASIBILITY)
-        self._waiting &= ~broken
+        broken = self.waiting & (np.maximum(lower - value, value - upper) > FEASIBILITY)
+        self.waiting &= ~broken
         return NewRows(matrix[broken], lower[broken], upper[broken]) if broken.any() else None
 
     def violated_cones(self, x: np.ndarray) -> NewRows | None:

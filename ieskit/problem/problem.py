@@ -30,6 +30,7 @@ class Problem:
     names: tuple[str, ...]
     decisions: dict[str, xr.DataArray]  # for each first-stage variable, its labelled places in a commitment
     penalty_scale: np.ndarray  # the cost that goes with each decision, as in (22)
+    step: np.ndarray  # the time step of each of a scenario's columns, from 0
     integer_recourse: tuple[str, ...] = ()  # the scenarios' integer variables
     spanning: tuple[str, ...] = ()  # constraints that span scenarios; with any, all scenarios are one program
 
@@ -55,6 +56,10 @@ class Problem:
         alike = (s.matrix is one.matrix and s.cost is one.cost for s in self.scenarios)
         return all(alike) and not self.integer_recourse
 
+    @property
+    def _binary(self) -> np.ndarray:
+        return (self.first.integer & (self.first.lower >= 0) & (self.first.upper <= 1))[: self.size]
+
     def index(self, name: str) -> int:
         """The number of the scenario with this name."""
         if name not in self.names:
@@ -71,9 +76,8 @@ class Problem:
 
     def require_binary(self) -> None:
         """Refuse a problem with a decision that is not binary."""
-        binary = self.first.integer & (self.first.lower >= 0) & (self.first.upper <= 1)
         for name, at in self.decisions.items():
-            if not binary[at.to_numpy()[at.to_numpy() >= 0]].all():
+            if not self._binary[at.to_numpy()[at.to_numpy() >= 0]].all():
                 raise InputError(f'The first-stage variable "{name}" is not binary, which this strategy needs.')
 
     def shares(self, group: Group) -> np.ndarray:
@@ -114,6 +118,10 @@ class Problem:
         if len(first.cost) == 0:
             return values
         return Highs(first.fixing(values)).solve(gap=0).x
+
+    def round_up(self, fractional: np.ndarray) -> np.ndarray | None:
+        """A cautious commitment: on wherever `fractional` is above zero. None if the decisions are not all binary."""
+        return self.nearest(1.0 * (fractional[: self.size] > INTEGRALITY), upwards=True) if self._binary.all() else None
 
     def nearest(self, target: np.ndarray, *, upwards: bool = False) -> np.ndarray | None:
         """The binary commitment nearest to `target` that keeps the first-stage rules, such as minimum times.

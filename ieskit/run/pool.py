@@ -62,7 +62,9 @@ class Pool(ExitStack):
         self.workspace = Workspace(problem)
         self.seconds: dict[str, float] = defaultdict(float)
         self.workers = workers or min(available_cores(), len(problem.scenarios))
-        self._client, self._shared, self._homes = None, None, []
+        self._client: Any = None
+        self._shared: Any = None  # the workspace, as dask's future
+        self._homes: list[str] = []  # the address of each thread of a lent cluster
         if client is not None:
             self._borrow(client)
 
@@ -120,7 +122,6 @@ class Pool(ExitStack):
     def _gather(self, task: Callable, calls: Sequence[tuple], sticky: bool) -> list[tuple]:
         if self._client is None:
             self._start()
-        assert self._client is not None
         futures, name = [], f"ieskit-{uuid.uuid4().hex}"
         try:
             for number, call in enumerate(calls):

@@ -49,7 +49,8 @@ class Strategy:
         known = self.options
         listing = f"Its options are {', '.join(known)}." if known else "It has none of its own."
         problems = [
-            f'The strategy "{self.name}" has no option "{name}".{did_you_mean(name, [*known, *SOLVE_ARGUMENTS])} {listing}'
+            f'The strategy "{self.name}" has no option "{name}".'
+            f"{did_you_mean(name, [*known, *SOLVE_ARGUMENTS])} {listing}"
             for name in given
             if name not in known
         ]

@@ -117,8 +117,12 @@ class Run:
         self._dispatch(list(new.values()))
         return [np.inf if x is None else self._objectives[self._key(x)] for x in stages]
 
-    def dispatch(self, first_stage: np.ndarray) -> Dispatch:
-        """As `evaluate`, with each scenario's solution and duals. The first stage is whole, and may be fractional."""
+    def dispatch(self, first_stage: np.ndarray, likely: np.ndarray = NO_ROWS) -> Dispatch:
+        """As `evaluate`, with each scenario's solution and duals. It takes all of the first stage, even fractional.
+
+        `likely` numbers lazy rows that are expected to bind, which saves finding them.
+        """
+        self._likely = np.union1d(self._likely, likely)
         return self._dispatch([np.array(first_stage[: len(self.problem.first.cost)], dtype=float)])[0]
 
     def anchors(self) -> list[Solution]:

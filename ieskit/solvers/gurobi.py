@@ -14,7 +14,7 @@ def solve(program: Program, gap: float, deadline: float, start: np.ndarray | Non
         with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
             x = _build(model, program)
             if start is not None and len(start):
-                x[: len(start)].Start = start
+                x[: len(start)].setAttr("Start", start)
             model.Params.MIPGap, model.Params.TimeLimit = gap, seconds_until(deadline)
             model.Params.DualReductions = 0  # or it cannot tell infeasible from unbounded
             model.optimize()

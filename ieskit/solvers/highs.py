@@ -26,6 +26,7 @@ OPTIONS: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+PATIENCE = 20  # times a solve from scratch, that one from an old basis may take
 NO_NODE_LIMIT = 2**31 - 1
 
 
@@ -35,7 +36,9 @@ class Highs:
     def __init__(self, program: Program, **options: Any) -> None:
         self.scale = typical_cost(program.cost)
         self.integer = program.integer
-        self._highs = highspy.Highs()
+        self._cold_seconds = self._run_started = 0.0
+        self._got_stuck = False
+        self._highs: Any = highspy.Highs()
         self._set(**OPTIONS | options)
         matrix = program.matrix
         status = self._highs.passModel(
@@ -78,17 +81,28 @@ class Highs:
         _check(self._highs.addCols(*columns), "add columns")
         self.integer = np.r_[self.integer, np.zeros(count, bool)]
 
-    @timed("milp")
     def relax(self, deadline: float = np.inf) -> Solution:
         """Solve without integrality."""
-        # For an LP, the limit counts the time of all earlier runs too.
-        limit = self._highs.getRunTime() + seconds_until(deadline)
-        self._set(solve_relaxation=True, time_limit=limit)
-        status = self._run()
+        # The simplex method can get stuck on an old basis after large changes. From then on it starts afresh.
+        if self._got_stuck:
+            self._highs.clearSolver()
+        patience = PATIENCE * (self._cold_seconds + 0.2) if self._highs.getBasis().valid else np.inf
+        status = self._simplex(min(patience, seconds_until(deadline)))
+        if status == Status.kTimeLimit and patience < np.inf and seconds_until(deadline) > 0:
+            self._got_stuck = True
+            return self.relax(deadline)
+        if patience == np.inf:
+            self._cold_seconds = self._highs.getRunTime() - self._run_started
         if status != Status.kOptimal:
             return Solution("stopped") if status in STOPPED else Solution("infeasible", bound=np.inf)
         found, objective = self._highs.getSolution(), self._highs.getObjectiveValue() * self.scale
         return Solution("optimal", np.array(found.col_value), objective, objective)
+
+    @timed("milp")
+    def _simplex(self, seconds: float) -> highspy.HighsModelStatus:
+        self._run_started = self._highs.getRunTime()  # for an LP, the limit counts all earlier runs too
+        self._set(solve_relaxation=True, time_limit=self._run_started + seconds)
+        return self._run()
 
     def duals(self) -> np.ndarray:
         """Those of the rows, straight after `relax`."""

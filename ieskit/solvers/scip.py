@@ -29,7 +29,7 @@ def solve(program: Program, gap: float, deadline: float, start: np.ndarray | Non
     if not model.getNSols():
         return Solution("stopped", bound=bound)
     best = model.getBestSol()
-    point = np.array([best[variable] for variable in x])
+    point = np.array([model.getSolVal(best, variable) for variable in x])
     point[program.integer] = np.round(point[program.integer])
     return Solution("stopped" if status == "timelimit" else "optimal", point, model.getObjVal() * scale, bound)
 

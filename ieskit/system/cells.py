@@ -24,7 +24,7 @@ class Source:
     problems: list[str] = field(default_factory=list)
     names: list[str] | None = None
 
-    def complain(self, text: str, position: int | None = None) -> None:
+    def complain(self, text: str, position: int | np.integer | None = None) -> None:
         place = self.label
         if position is not None:
             place += f", row {self.rows[position] if self.rows else position + 1}"

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from ieskit.algorithms.hedging import Hedging
 from systems import TINY_COMMITMENT, TINY_OPTIMUM, one_bus, random_system, wind
 from textbook import textbook_optimum
 
 import ieskit
+from ieskit.algorithms.hedging import Hedging
 from ieskit.testing import check_strategy
 
 BUILT_IN = ["auto", "benders", "deterministic", "gas-price", "monolithic", "mph", "tph"]

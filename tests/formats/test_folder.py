@@ -141,5 +141,5 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path):
 
 
 def test_an_unknown_case_lists_the_bundled_ones():
-    with pytest.raises(ieskit.InputError, match='Did you mean "paper-2".*tiny'):
+    with pytest.raises(ieskit.InputError, match=r'Did you mean "paper-2".*tiny'):
         ieskit.read_case("paper2")

@@ -11,8 +11,10 @@ FORMS = {
     "two-digit year": "YY MM DD hh WD   WSPD GST\r\n98 02 03 04 100 05.5 06.0\r\n98 02 03 05 999 99.0 99.0\r\n",
     "short rows": "YYYY MM DD hh WD WSPD GST TIDE\n1998 02 03 04 100 5.5 6.0\n1998 02 03 05 100 99.0 6.0 1.0\n",
     "minutes": "YYYY MM DD hh mm WD WSPD\n1998 02 03 04 00 100 5.5\n1998 02 03 05 00 100 99.0\n",
-    "newest first": "#YY MM DD hh mm WDIR WSPD\n#yr mo dy hr mn degT m/s\n1998 02 03 05 00 MM MM\n1998 02 03 04 00 1 5.5\n",
-    "export": "station,time,wd,wspd\n,UTC,degrees_true,m s-1\nX,1998-02-03T04:00:00Z,1,5.5\nX,1998-02-03T05:00:00Z,1,NaN\n",
+    "newest first": "#YY MM DD hh mm WDIR WSPD\n#yr mo dy hr mn degT m/s\n"
+    "1998 02 03 05 00 MM MM\n1998 02 03 04 00 1 5.5\n",
+    "export": "station,time,wd,wspd\n,UTC,degrees_true,m s-1\n"
+    "X,1998-02-03T04:00:00Z,1,5.5\nX,1998-02-03T05:00:00Z,1,NaN\n",
 }
 
 

@@ -1,0 +1,88 @@
+"""The README and the manual: their examples run, their links lead somewhere, and their tables are current."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from ieskit.cli import main
+from ieskit.run.registry import find
+from ieskit.system import schema, system
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "cases/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MARK = "<!-- schema -->\n"
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:python|console)")], ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(blocks(page, "python")), page, "exec"), {"__name__": "example"})
+    for command in re.findall(r"^\$ ieskit (.*)", "".join(blocks(page, "console")), re.MULTILINE):
+        done = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+
+
+def test_docstring_examples_run():
+    outcome = doctest.testmod(system)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_links_lead_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", text_of(page))]
+    assert links and [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_option_is_in_the_manual():
+    manual = text_of(ROOT / "docs/strategies.md")
+    for name in ("benders", "deterministic", "gas-price", "monolithic", "mph", "tph"):
+        assert [option for option in find(name).options if f"`{option}" not in manual] == []
+
+
+def test_ci_runs_the_readmes_test_command():
+    command = next(
+        line for block in blocks(ROOT / "README.md", "sh") for line in block.splitlines() if "pytest" in line
+    )
+    assert command in text_of(ROOT / ".ci/run")
+
+
+def schema_tables():
+    def table(title, heading, fields):
+        rows = []
+        for field in fields:
+            default = "no limit" if field.default == float("inf") else field.default
+            absent = "required" if field.required else field.if_absent or (default if field.kind == "text" else None)
+            meaning = field.meaning + (f": {' or '.join(field.choices)}" if field.choices else "")
+            shown = absent or (default if isinstance(default, str) else f"{default:g}")
+            rows.append(f"| `{field.name}` | {field.unit} | {meaning} | {shown} |\n")
+        return f"\n### {title}\n\n| {heading} | Unit | Meaning | If absent |\n|---|---|---|---|\n{''.join(rows)}"
+
+    sections = {"case.toml": schema.SETTINGS, "[gas]": schema.GAS_CONSTANTS, "[wind]": schema.WIND_RECIPE}
+    text = "".join(table(f"`{title}`", "Setting", fields.values()) for title, fields in sections.items())
+    text += "".join(table(f"`{t.name}.csv`", "Column", (schema.NAME, *t.fields)) for t in schema.TABLES.values())
+    text += "\n### Time series\n\n| File | Key columns | Other columns | Unit | Meaning |\n|---|---|---|---|---|\n"
+    keys = {"never": "`time`", "optional": "`time`, and `scenario` if it varies", "always": "`scenario`, `time`"}
+    for s in schema.SERIES.values():
+        columns = f"one for each of `{s.columns}`" + ("" if s.complete else "; a missing one is 0")
+        text += f"| `{s.name}.csv` | {keys[s.scenario]} | {columns} | {s.value.unit} | {s.value.meaning} |\n"
+    return text
+
+
+def test_the_manual_has_the_current_schema():
+    assert text_of(ROOT / "docs/cases.md").partition(MARK)[2] == schema_tables()
+
+
+if __name__ == "__main__":
+    page = ROOT / "docs/cases.md"
+    page.write_text(text_of(page).partition(MARK)[0] + MARK + schema_tables(), encoding="utf-8")
