@@ -106,13 +106,17 @@ class _Prices:
         self.priced = problem.scenarios[0].priced if priced is None else priced
         self.anchors = run.anchors()
         self.lessons = [] if run.best is None else self._lessons(run.best)
+        self.ever_on = np.zeros(problem.size)
         self.master = self._build()
 
     def commit(self, relaxed: Solution, gap: float, rounding: bool) -> Solution:
         """A plan and a bound from the master: by a search near its relaxation if `rounding`, or else outright."""
         master, run = self.master, self.run
         assert relaxed.x is not None
-        start = self.problem.round_up(relaxed.x) if run.best is None else run.best.first_stage
+        # A master over means switches off whatever its groups let it, and each split only moves the risk to another
+        # hour. Starting from all that any relaxation has had on ends that chase, if it is within the gap.
+        self.ever_on = np.maximum(self.ever_on, relaxed.x[: self.problem.size])
+        start = self.problem.round_up(self.ever_on) if run.best is None else run.best.first_stage
         if rounding and self.problem.step.max(initial=0) + 1 >= 2 * WINDOW and not master.is_whole(relaxed.x):
             bound, glued = self._by_windows(relaxed, gap)
             relaxed, start = replace(relaxed, bound=max(bound, relaxed.bound)), start if glued is None else glued

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from ieskit.analysis.plots import draw_dispatch, draw_inconsistency, plot_bounds
 from ieskit.formats.files import atomic
 from ieskit.run.pool import available_cores
 
-FULL_LIMIT, QUICK_LIMIT = 600.0, 60.0  # seconds for each run
+FULL_LIMIT, QUICK_LIMIT = 240.0, 30.0  # seconds for each run
 PAPERS_WORKERS = (1, 2, 4)
 TITLES = {"paper-1": "Case 1", "paper-2": "Case 2"}
 SHOWN_SCENARIO = "s1"  # the windiest, as the paper's Scenario 1 is a windy one
@@ -74,6 +75,8 @@ def reproduce_paper(out: Path, *, quick: bool = False, time_limit: float | None 
     """Write tables.md and the figures to the folder `out`, and return the tables."""
     limit = time_limit if time_limit is not None else QUICK_LIMIT if quick else FULL_LIMIT
     runs = _Runs(quick, limit, progress)
+    for method, case in product(METHODS, PUBLISHED):  # method by method, so the slow baselines come first
+        runs.seconds(case, method)
     workers = " / ".join(map(str, runs.worker_counts))
     parts = [
         "# The paper's tables",

@@ -69,7 +69,7 @@ def compare(
 
 @click.command()
 @options.output("--out", "The folder for the tables and figures.", folder=True, default="reproduction")
-@click.option("--quick", is_flag=True, help="Cap each run at a minute, and use only one number of workers.")
+@click.option("--quick", is_flag=True, help="Cap each run at 30 s and not 240, and use only one number of workers.")
 @options.time_limit
 @options.quiet
 def reproduce(out: Path, quick: bool, time_limit: float | None, quiet: bool) -> None:

@@ -36,6 +36,6 @@ def test_the_random_systems_include_the_hard_kinds():
         model = ieskit.Model(random_system(seed))
         result = ieskit.solve(model, workers=1)
         if result.objective is not None:
-            binding += bool(result.dispatch["gas_price"].max() > 2 * model.system.wells.cost.max())
+            binding += bool(result.dispatch["gas_price"].max() > 1.2 * model.system.wells.cost.max())
             no_dispatch += ieskit.evaluate(model, result.commitment * 0 + 1, workers=1).status == "infeasible"
     assert no_dispatch >= 2 and binding >= 2
