@@ -39,7 +39,9 @@ def benders(
     if not 0 <= stabilisation < 1 or min(relaxed_iterations, retained, max_iterations) < 0:
         raise InputError("stabilisation must be at least 0 and below 1, and no count may be negative.")
     master = _BendersMaster(problem, run, cuts == "single", mean_scenario and problem.mean_is_bound, retained)
-    _relaxed_phase(master, run, relaxed_iterations, stabilisation)
+    centre = _relaxed_phase(master, run, relaxed_iterations, stabilisation)
+    if run.should_stop() and centre is not None and (cautious := problem.round_up(centre)) is not None:
+        run.evaluate(cautious)
 
     share, roundings = 1.0, ROUNDINGS
     tried: set[bytes] = set()
@@ -65,8 +67,8 @@ def benders(
     return "iteration_limit"
 
 
-def _relaxed_phase(master: "_BendersMaster", run: Run, iterations: int, stabilisation: float) -> None:
-    """Gather cuts while the master is a cheap linear program, by the in-out method."""
+def _relaxed_phase(master: "_BendersMaster", run: Run, iterations: int, stabilisation: float) -> np.ndarray | None:
+    """Gather cuts while the master is a cheap linear program, by the in-out method. Returns its last point."""
     centre, upper, stalled = None, np.inf, 0
     for _ in range(iterations):
         plan, before = master.relax(run.gap, run.deadline), run.lower_bound
@@ -74,13 +76,14 @@ def _relaxed_phase(master: "_BendersMaster", run: Run, iterations: int, stabilis
         dollars = run.gap * abs(plan.bound)
         stalled = stalled + 1 if plan.bound - before <= dollars / 50 else 0
         if plan.x is None or run.should_stop() or upper - plan.bound <= dollars / 4 or stalled > PATIENCE:
-            return
+            break
         pull = stabilisation * (stalled < PATIENCE / 2)
         centre = plan.x if centre is None else pull * centre + (1 - pull) * plan.x
         dispatch = run.dispatch(centre)
         master.cut(dispatch)
         upper = min(upper, dispatch.objective)
         run.iteration(phase="relaxed")
+    return centre
 
 
 class _BendersMaster(Master):

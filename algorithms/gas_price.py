@@ -5,18 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ieskit.algorithms.partition import Partition
-from ieskit.strategy import (
-    Dispatch,
-    InputError,
-    Master,
-    Problem,
-    Run,
-    Solution,
-    congested_columns,
-    register,
-)
+from ieskit.strategy import Dispatch, InputError, Master, Problem, Run, Solution, congested_columns, register
 
 MASTER_SHARE = 0.8  # of the gap, for the master's own search; the rest is for errors in its prices
+HIDDEN_SHARE = 0.3  # of the gap, that merging scenarios may always cost
 SMALLEST_SHARE = 0.01
 MOST_ROUNDINGS = 6  # searches near the relaxation, before the master is solved outright
 CONGESTED = 2e-3  # a relative error in the master's cost that shows prices to be too unsteady
@@ -95,28 +87,19 @@ class _Prices:
     """The master, and what it takes to build it again with finer groups or less of the gas network priced."""
 
     def __init__(
-        self,
-        problem: Problem,
-        run: Run,
-        partition: Partition,
-        priced: np.ndarray | None,
-        keep_congested: bool,
+        self, problem: Problem, run: Run, partition: Partition, priced: np.ndarray | None, keep_congested: bool
     ) -> None:
         self.problem, self.run, self.partition, self.keep_congested = problem, run, partition, keep_congested
         self.priced = problem.scenarios[0].priced if priced is None else priced
         self.anchors = run.anchors()
         self.lessons = [] if run.best is None else self._lessons(run.best)
-        self.ever_on = np.zeros(problem.size)
         self.master = self._build()
 
     def commit(self, relaxed: Solution, gap: float, rounding: bool) -> Solution:
         """A plan and a bound from the master: by a search near its relaxation if `rounding`, or else outright."""
         master, run = self.master, self.run
         assert relaxed.x is not None
-        # A master over means switches off whatever its groups let it, and each split only moves the risk to another
-        # hour. Starting from all that any relaxation has had on ends that chase, if it is within the gap.
-        self.ever_on = np.maximum(self.ever_on, relaxed.x[: self.problem.size])
-        start = self.problem.round_up(self.ever_on) if run.best is None else run.best.first_stage
+        start = self.problem.round_up(relaxed.x) if run.best is None else run.best.first_stage
         if rounding and self.problem.step.max(initial=0) + 1 >= 2 * WINDOW and not master.is_whole(relaxed.x):
             bound, glued = self._by_windows(relaxed, gap)
             relaxed, start = replace(relaxed, bound=max(bound, relaxed.bound)), start if glued is None else glued
@@ -154,9 +137,9 @@ class _Prices:
     def split_groups(self, plan: Solution) -> bool:
         """Split the groups whose mean hides much of their cost at this plan."""
         assert plan.x is not None
-        if split := self.partition.split_by_estimate(
-            self.run, plan.x, self.anchors[0], self.run.gap * abs(plan.objective)
-        ):
+        dollars = self.run.gap * abs(plan.objective)
+        allowed = max(HIDDEN_SHARE * dollars, 0.9 * dollars - (plan.objective - plan.bound))  # what the plan leaves
+        if split := self.partition.split_by_estimate(self.run, plan.x, self.anchors[0], allowed):
             self.master = self._build()
         return split
 
@@ -164,7 +147,8 @@ class _Prices:
         """Take in a dispatch. Returns whether the master had to be built again."""
         lessons = self._lessons(dispatch)
         self.lessons += lessons
-        rebuild = self.partition.split_by_dispatch(self.run, dispatch)
+        size = abs(dispatch.objective if dispatch.objective < np.inf else self.anchors[0].objective)
+        rebuild = self.partition.split_by_dispatch(self.run, dispatch, HIDDEN_SHARE * self.run.gap * size)
         if unsteady and self.keep_congested:
             solutions = [self.anchors[0], *(solution for _, solution in self.lessons)]
             congested = congested_columns(self.problem.scenarios[0], solutions) & self.priced

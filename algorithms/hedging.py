@@ -154,10 +154,7 @@ class Hedging:
         """Find a schedule without agreement: on if any scenario wants it, the majority's, or some scenario's."""
         if not len(self.commitments):
             return
-        compromises = (
-            self.problem.round_up(self.commitments.max(axis=0)),
-            self.problem.nearest(self.mean),
-        )
+        compromises = (self.problem.round_up(self.commitments.max(axis=0)), self.problem.nearest(self.mean))
         for commitment in compromises:
             if commitment is not None and (self.run.best is None or not self.run.should_stop()):
                 self.run.evaluate(commitment)
@@ -187,11 +184,7 @@ class Hedging:
             slopes /= np.where(self.probability > 0, self.probability, 1)[:, None]
             weights = self.shares @ slopes - slopes
         plans = run.solve_scenarios(
-            weights,
-            groups=self.bundles,
-            gap=max(run.gap, min(run.proven_gap, 1) / 4),
-            nodes=1,
-            heuristics=False,
+            weights, groups=self.bundles, gap=max(run.gap, min(run.proven_gap, 1) / 4), nodes=1, heuristics=False
         )
         run.bound(self.probability @ plans.bounds)
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from ieskit.strategy import Dispatch, Master, OutOfTime, Problem, Program, Run, Solution, solve_convex
 
-HIDDEN_SHARE = 0.4  # of the gap, that merging may cost
 MOST_SPLITS = 20  # at one commitment, as the next one may need different ones
 BATCH = 25  # scenarios in one linear program, when their costs are estimated
 
@@ -63,7 +62,7 @@ class Partition:
         except OutOfTime:  # what time is left goes to dispatching x
             return False
 
-    def split_by_dispatch(self, run: Run, dispatch: Dispatch) -> bool:
+    def split_by_dispatch(self, run: Run, dispatch: Dispatch, dollars: float) -> bool:
         """Split at a first stage, judging by its full dispatch."""
         if not self.is_merged:
             return False
@@ -74,15 +73,13 @@ class Partition:
 
         def dispatched(means: list[Program]) -> Costs:
             return costs(
-                means,
-                [solve_convex(mean.fixing(dispatch.first_stage), deadline=run.deadline) for mean in means],
+                means, [solve_convex(mean.fixing(dispatch.first_stage), deadline=run.deadline) for mean in means]
             )
 
-        size = dispatch.objective if dispatch.objective < np.inf else max(run.lower_bound, 0)
-        return self._split(costs(list(self.problem.scenarios), dispatch.scenarios), dispatched, run.gap * abs(size))
+        return self._split(costs(list(self.problem.scenarios), dispatch.scenarios), dispatched, dollars)
 
     def _split(self, costs: Costs, cost_of: Callable[[list[Program]], Costs], dollars: float) -> bool:
-        """Halve the group whose mean hides the most, until little is hidden. Members without a dispatch go alone."""
+        """Halve the group whose mean hides the most, down to `dollars` in all. An infeasible member goes alone."""
 
         def hidden(group: np.ndarray, mean: np.ndarray | None) -> float:
             totals = np.array([np.inf if (cost := costs[s]) is None else cost.sum() for s in group])
@@ -91,7 +88,7 @@ class Partition:
             return np.inf if np.isinf(totals).any() else self.problem.probability[group] @ (totals - mean.sum())
 
         losses = list(map(hidden, self.groups, cost_of(self.means)))
-        if sum(losses) <= HIDDEN_SHARE * dollars:
+        if sum(losses) <= dollars:
             return False
         for _ in range(MOST_SPLITS):
             worst = int(np.argmax(losses))
@@ -103,7 +100,7 @@ class Partition:
             means = [self.problem.mean(part) for part in parts]
             self.groups, self.means = self.groups + parts, self.means + means
             losses += map(hidden, parts, cost_of(means))
-            if sum(losses) <= HIDDEN_SHARE * dollars / 2:
+            if sum(losses) <= dollars / 2:
                 break
         return True
 

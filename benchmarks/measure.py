@@ -35,12 +35,7 @@ def measure(command: list[Any], kill_after: float = np.inf) -> tuple[str, dict[s
                         member.kill()
             with suppress(psutil.TimeoutExpired):
                 process.wait(SAMPLE_SECONDS)
-        figures = {
-            "started": started,
-            "seconds": time.time() - started,
-            "gigabytes": peak / 1e9,
-            "capped": killed,
-        }
+        figures = {"started": started, "seconds": time.time() - started, "gigabytes": peak / 1e9, "capped": killed}
         output.seek(0)
         errors.seek(0)
         text = output.read()
@@ -81,10 +76,4 @@ def mpisppy(method: str, case: Path, gap: float, cap: float, ranks: int = 1) -> 
     bound = offers[-1]["lower_bound"] if offers else None
     proven = None if objective is None or bound is None else (objective - bound) / abs(objective)
     capped = figures["capped"] or figures["seconds"] >= cap
-    return figures | {
-        "objective": objective,
-        "lower_bound": bound,
-        "gap": proven,
-        "found": found,
-        "capped": capped,
-    }
+    return figures | {"objective": objective, "lower_bound": bound, "gap": proven, "found": found, "capped": capped}

@@ -37,10 +37,7 @@ def linearised(problem: Problem, scenario: Program) -> Program:
     values, cones = cone_values(scenario, anchor.x), np.arange((scenario.kind == HEAD).sum())
     is_flow = (scenario.kind == TAIL) & (np.roll(scenario.kind, 1) == HEAD)
     planes = sp.vstack([tangents(scenario, np.where(is_flow, f * values, values), cones) for f in FLOW_FACTORS])
-    kept, count = (
-        scenario.rows((scenario.kind == LINEAR) & (~scenario.lazy | (anchor.duals != 0))),
-        planes.shape[0],
-    )
+    kept, count = (scenario.rows((scenario.kind == LINEAR) & (~scenario.lazy | (anchor.duals != 0))), planes.shape[0])
     block = replace(
         kept,
         matrix=sp.vstack([kept.matrix, planes @ scenario.matrix], format="csr"),
@@ -71,8 +68,7 @@ def pyomo_scenario(name: str, problem: Problem) -> pyo.ConcreteModel:
         if entries.start == entries.stop:
             return pyo.Constraint.Skip
         terms = LinearExpression(
-            linear_coefs=p.matrix.data[entries].tolist(),
-            linear_vars=[x[j] for j in p.matrix.indices[entries]],
+            linear_coefs=p.matrix.data[entries].tolist(), linear_vars=[x[j] for j in p.matrix.indices[entries]]
         )
         return limit(p.row_lower[i]), terms, limit(p.row_upper[i])
 

@@ -48,10 +48,7 @@ def extensive(data: Path, scratch: Path) -> Rows:
     """paper-2 to 0.01% beside the extensive forms. Their searches use one core, so they run two at a time."""
     case = data / "reference/paper-2"
     yield "paper-2, auto", (fastest := ours("solve", case))
-    cap, words = (
-        round(TARGET_RATIO * fastest["seconds"]),
-        ("solve", case, "--strategy", "monolithic", "--workers", 1),
-    )
+    cap, words = (round(TARGET_RATIO * fastest["seconds"]), ("solve", case, "--strategy", "monolithic", "--workers", 1))
     peers: dict[str, Callable[[], dict[str, Any]]] = {
         "extensive form in SCIP": lambda: ours(*words, "--option", "solver=scip", cap=cap),
         "extensive form in HiGHS": lambda: ours(*words, cap=cap),
@@ -88,10 +85,7 @@ def workers(data: Path, scratch: Path) -> Rows:
         "ieee118, mph": ("solve", data / "reference/ieee118", "--strategy", "mph"),
     }.items():
         yield f"{name}, 2 workers", (two := ours(*words, "--workers", 2))
-        yield (
-            f"{name}, 1 worker",
-            (one := ours(*words, "--workers", 1)) | {"ratio": one["seconds"] / two["seconds"]},
-        )
+        yield (f"{name}, 1 worker", (one := ours(*words, "--workers", 1)) | {"ratio": one["seconds"] / two["seconds"]})
 
 
 def scenarios(data: Path, scratch: Path) -> Rows:

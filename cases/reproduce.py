@@ -121,12 +121,7 @@ def _table_1(runs: _Runs) -> str:
         unit = (own != shared).sum("time").idxmax().item()
         for label, on in ((f"{scenario} alone", own), ("all scenarios", shared)):
             rows.append(
-                [
-                    unit,
-                    label,
-                    f"`{''.join(map(str, on.sel(unit=unit).values))}`",
-                    str(int((on != shared).sum())),
-                ]
+                [unit, label, f"`{''.join(map(str, on.sel(unit=unit).values))}`", str(int((on != shared).sum()))]
             )
     return _markdown(["Unit", "Committed for", "On in hours 1 to 24", "Hours of all units that differ"], rows)
 
@@ -180,9 +175,7 @@ def _figure_2(runs: _Runs) -> Figure:
     for case, title in TITLES.items():
         if (result := runs.result(case, "tph")).iterations:
             draw_inconsistency(
-                axes,
-                result,
-                f"{title}, where MPH stops at iteration {runs.result(case, 'mph').iterations - 1}",
+                axes, result, f"{title}, where MPH stops at iteration {runs.result(case, 'mph').iterations - 1}"
             )
     if axes.lines:
         axes.legend()

@@ -1,6 +1,5 @@
 """Running a strategy on a model."""
 
-import numbers
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -23,6 +22,7 @@ from ieskit.run.exact import exact_dispatch
 from ieskit.run.pool import Pool
 from ieskit.run.registry import Strategy, find
 from ieskit.run.run import Run
+from ieskit.run.settings import Settings
 from ieskit.solvers.clock import recording
 from ieskit.tolerances import DEFAULT_GAP
 
@@ -51,14 +51,7 @@ def solve(
     """
     chosen = find(strategy)
     chosen.check(options)
-    settings = {
-        "gap": gap,
-        "time_limit": time_limit,
-        "workers": workers,
-        "client": client,
-        "progress": progress,
-    }
-    return execute(model, chosen, options, callback=callback, exact=exact, **settings)
+    return execute(model, chosen, options, Settings(gap, time_limit, workers, client, progress, callback, exact))
 
 
 def evaluate(
@@ -75,57 +68,39 @@ def evaluate(
             )
         return "feasible" if run.evaluate(on.to_numpy().ravel())[0] < np.inf else "infeasible"
 
-    result = execute(model, Strategy("evaluate", dispatch), {}, workers=workers, client=client, exact=exact, keep=True)
+    settings = Settings(workers=workers, client=client, exact=exact)
+    result = execute(model, Strategy("evaluate", dispatch), {}, settings, may_recommit=False)
     if result.status == "infeasible":
         return replace(
-            result,
-            message="This commitment breaks a minimum time, or leaves some scenario without a dispatch.",
+            result, message="This commitment breaks a minimum time, or leaves some scenario without a dispatch."
         )
     return result
 
 
 def execute(
-    model: Model,
-    strategy: Strategy,
-    options: dict[str, Any],
-    *,
-    gap: float = DEFAULT_GAP,
-    time_limit: float | None = None,
-    workers: int | None = None,
-    client: Any = None,
-    progress: bool = False,
-    callback: Callable[[dict[str, Any]], Any] | None = None,
-    exact: bool = False,
-    keep: bool = False,
+    model: Model, strategy: Strategy, options: dict[str, Any], settings: Settings, *, may_recommit: bool = True
 ) -> Result:
-    """Run a strategy. With `keep`, exact flows are sought for its best commitment only."""
+    """Compile, search, make the flows exact if asked, and label the answer."""
     _require_model(model)
-    _check_arguments(model, gap, time_limit, workers, client, exact)
-    started, limit = time.time(), np.inf if time_limit is None else time_limit
+    if settings.exact and len(model.system.pipes) and WEYMOUTH not in model.cones:
+        raise InputError("Exact flows start from a cone law, such as Cone() or Envelope().")
+    started, limit = time.time(), np.inf if settings.time_limit is None else settings.time_limit
     with ExitStack() as stack:
-        listeners = [callback] if callback else []
-        if progress:
+        listeners = [settings.callback] if settings.callback else []
+        if settings.progress:
             from ieskit.run.progress import showing
 
             listeners.append(stack.enter_context(showing(f"Solving {model.system.name} by {strategy.name}")))
         compiled = Compiled(model)
         timings = {"build": model.build_seconds, "compile": time.time() - started}
-        pool = stack.enter_context(Pool(compiled.problem, workers, client))
+        pool = stack.enter_context(Pool(compiled.problem, settings.workers, settings.client))
         own_seconds = stack.enter_context(recording())
-        run = Run(
-            compiled.problem,
-            pool,
-            strategy.name,
-            gap,
-            started,
-            limit,
-            listeners,
-            DISPATCHES_FOR_EXACT if exact else 1,
-        )
+        reserved = DISPATCHES_FOR_EXACT if settings.exact else 1
+        run = Run(compiled.problem, pool, strategy.name, settings.gap, started, limit, listeners, reserved)
         status = _search(strategy, run, options)
         dispatch, figures = run.best, {}
-        if exact and dispatch is not None and status != "interrupted":
-            others = () if keep else _other_commitments(model, run)
+        if settings.exact and dispatch is not None and status != "interrupted":
+            others = _other_commitments(model, run) if may_recommit else ()
             try:
                 relaxed, dispatch, closed = exact_dispatch(run, pool, compiled.cones(WEYMOUTH), others, started + limit)
                 figures = {"exact": closed, "relaxed_objective": relaxed.objective}
@@ -135,7 +110,7 @@ def execute(
     result = labelled_result(model, compiled, run, dispatch, status=status, timings=pd.Series(timings), **figures)
     if status == "optimal" and run.best is not dispatch and (result.gap is None or result.gap > run.gap):
         result = replace(result, status="feasible")
-    if exact and not result.exact and (errors := result.weymouth_errors) is not None:
+    if settings.exact and not result.exact and (errors := result.weymouth_errors) is not None:
         result = replace(result, message=f"No exact gas flow was found. The nearest fails in {worst_place(errors)}.")
     return replace(result, seconds=time.time() - started)
 
@@ -176,21 +151,3 @@ def _other_commitments(model: Model, run: Run) -> Iterator[np.ndarray]:
 def _require_model(model: Model) -> None:
     if not isinstance(model, Model):
         raise InputError(f"Expected a Model, as from ieskit.Model(ieskit.read_case(...)), not {type(model).__name__}.")
-
-
-def _check_arguments(
-    model: Model, gap: float, time_limit: float | None, workers: int | None, client: Any, exact: bool
-) -> None:
-    rules = {
-        "gap must be at least 0 and below 1: 0.01% is 1e-4.": isinstance(gap, numbers.Real) and 0 <= gap < 1,
-        "time_limit must be a number of seconds, at least 0.": time_limit is None
-        or (isinstance(time_limit, numbers.Real) and time_limit >= 0),
-        "workers must be a whole number of at least 1.": workers is None
-        or (isinstance(workers, numbers.Integral) and workers >= 1),
-        "Give either workers or client, not both.": workers is None or client is None,
-        "Exact flows start from a cone law, such as Cone() or Envelope().": not exact
-        or model.system.pipes.empty
-        or WEYMOUTH in model.cones,
-    }
-    if broken := [rule for rule, holds in rules.items() if not holds]:
-        raise InputError(*broken)

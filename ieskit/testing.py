@@ -15,6 +15,7 @@ from ieskit.model.model import Model
 from ieskit.problem.problem import Problem
 from ieskit.run.registry import Strategy
 from ieskit.run.run import Run
+from ieskit.run.settings import Settings
 from ieskit.system.system import System
 
 __all__ = ["check_strategy"]
@@ -50,26 +51,18 @@ def check_strategy(name: str, **options: Any) -> None:
         assert result.objective is not None
         require(report := check(result), f"returned a schedule that breaks rules:\n{report}")
         true_cost = evaluate(_model(variant), result.commitment, workers=1).objective
-        require(
-            np.isclose(result.objective, true_cost or np.nan, rtol=AGREEMENT),
-            f"misstates the cost {true_cost}.",
-        )
+        require(np.isclose(result.objective, true_cost or np.nan, rtol=AGREEMENT), f"misstates the cost {true_cost}.")
         require(result.objective >= optimum * (1 - AGREEMENT), f"is below the optimum of {optimum}.")
+        require((result.lower_bound or 0) <= optimum * (1 + AGREEMENT), f"has a bound above the optimum of {optimum}.")
         require(
-            (result.lower_bound or 0) <= optimum * (1 + AGREEMENT),
-            f"has a bound above the optimum of {optimum}.",
-        )
-        require(
-            result.status not in ("infeasible", "time_limit"),
-            f"ended as {result.status} on a small, feasible case.",
+            result.status not in ("infeasible", "time_limit"), f"ended as {result.status} on a small, feasible case."
         )
         require(result.iterations, "reported no iteration.")
     require((_gas_fired_energy(result.dispatch["power"]) <= FUEL_CAP + 1e-3).all(), "ignores a user's constraint.")
 
     result = run("plain", time_limit=0)
     require(
-        result.status == "time_limit" and result.objective is None,
-        f"ended as {result.status} with no time at all.",
+        result.status == "time_limit" and result.objective is None, f"ended as {result.status} with no time at all."
     )
     require(result.seconds < GRACE, f"overran its time limit by {result.seconds:.0f} s.")
     result = run("plain", callback=lambda row: True, gap=0)
@@ -134,6 +127,6 @@ def _optimum(variant: str) -> float:
     def every_commitment(problem: Problem, run: Run) -> None:
         run.evaluate(*np.array(list(product((0, 1), repeat=problem.size))))
 
-    optimum = execute(_model(variant), Strategy("brute force", every_commitment), {}, workers=1).objective
+    optimum = execute(_model(variant), Strategy("brute force", every_commitment), {}, Settings(workers=1)).objective
     assert optimum is not None
     return optimum

@@ -40,6 +40,28 @@ def wind(**curves):
     }
 
 
+def one_pipe(load, high=(50, 60), low=(30, 60), **pipe):
+    """A well of 30 kSm³/h at A, and a load at B. `high` and `low` are their pressure limits."""
+    return ieskit.System(
+        unserved_gas_cost=1000,
+        pressure_drop_cost=1,
+        gas_nodes={"name": ["A", "B"], "pressure_min": [high[0], low[0]], "pressure_max": [high[1], low[1]]},
+        pipes=[
+            {
+                "name": "P",
+                "from_node": "A",
+                "to_node": "B",
+                "flow_constant": 1,
+                "linepack_constant": 4,
+                "direction": "forward",
+            }
+            | pipe
+        ],
+        wells=[{"name": "W", "gas_node": "A", "production_min": 0, "production_max": 30, "cost": 10}],
+        gas_load={"time": range(1, len(load) + 1), "B": load},
+    )
+
+
 def random_system(seed):
     """Three buses, a chain of gas nodes, three units and four hours, with every optional rule in some seeds.
 
@@ -73,17 +95,11 @@ def random_system(seed):
         if u() < 0.6:
             unit |= {"min_up": rng.integers(0, 4), "min_down": rng.integers(0, 4)}
         if u() < 0.4:
-            unit |= [
-                {"initial_hours": -1},
-                {"initial_hours": 2},
-                {"initial_hours": 3, "initial_output": p_min},
-            ][rng.integers(3)]
+            unit |= [{"initial_hours": -1}, {"initial_hours": 2}, {"initial_hours": 3, "initial_output": p_min}][
+                rng.integers(3)
+            ]
         units.append(unit)
-    nodes = {
-        "name": ["N1", "N2", "N3", "N4"],
-        "pressure_min": [40, 40, 38, 42],
-        "pressure_max": [55, 66, 66, 66],
-    }
+    nodes = {"name": ["N1", "N2", "N3", "N4"], "pressure_min": [40, 40, 38, 42], "pressure_max": [55, 66, 66, 66]}
     if u() < 0.25:
         nodes["pressure_initial"] = [50, 58, 54, 48]
     gas_load = {"time": time, "N3": u(5, 30, steps), "N4": u(0, 12, steps)}
@@ -107,13 +123,7 @@ def random_system(seed):
         wind_farms=[{"name": "F", "bus": "B3", "capacity": 150, "curtailment_cost": rng.choice([0, 10])}],
         gas_nodes=nodes,
         compressors=[
-            {
-                "name": "C",
-                "from_node": "N1",
-                "to_node": "N2",
-                "ratio_max": 1.2,
-                "fuel_share": rng.choice([0, 0.02]),
-            }
+            {"name": "C", "from_node": "N1", "to_node": "N2", "ratio_max": 1.2, "fuel_share": rng.choice([0, 0.02])}
         ],
         pipes={
             "name": ["P1", "P2"],
@@ -123,24 +133,9 @@ def random_system(seed):
             "flow_constant": [u(1.2, 3), u(0.25, 1.2)],
             "linepack_constant": u(0.3, 4, 2),
         },
-        wells=[
-            {
-                "name": "W",
-                "gas_node": "N1",
-                "production_min": 0,
-                "production_max": u(60, 130),
-                "cost": u(70, 120),
-            }
-        ],
+        wells=[{"name": "W", "gas_node": "N1", "production_min": 0, "production_max": u(60, 130), "cost": u(70, 120)}],
         storages=[
-            {
-                "name": "S",
-                "gas_node": "N3",
-                "level_min": 0,
-                "level_max": 40,
-                "level_initial": 20,
-                "level_final": 20,
-            }
+            {"name": "S", "gas_node": "N3", "level_min": 0, "level_max": 40, "level_initial": 20, "level_final": 20}
             | {"withdrawal_max": 8, "injection_max": 6, "cost": 10}
         ],
         power_load={"time": time, "B2": u(50, 140, steps), "B3": u(60, 200, steps)},

@@ -18,13 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PAPERS_METHODS = ("monolithic", "deterministic", "benders", "tph", "mph", "gas-price")
-FORMATS = {
-    "seconds": "{:.1f}",
-    "gap": "{:.4%}",
-    "unserved_energy": "{:.3f}",
-    "iterations": "{}",
-    "status": "{}",
-}
+FORMATS = {"seconds": "{:.1f}", "gap": "{:.4%}", "unserved_energy": "{:.3f}", "iterations": "{}", "status": "{}"}
 
 
 @dataclass(frozen=True, repr=False)

@@ -31,8 +31,7 @@ def labelled_result(model: Model, compiled: Compiled, run: Run, dispatch: Dispat
     on = variables.get(
         "on",
         xr.DataArray(
-            np.zeros((0, len(model.system.time))),
-            [pd.Index([], name="unit", dtype=object), model.system.time],
+            np.zeros((0, len(model.system.time))), [pd.Index([], name="unit", dtype=object), model.system.time]
         ),
     )
     costs.pop("pressure_drop", None)

@@ -107,10 +107,7 @@ def units(v: Values) -> Iterator[Rule]:
     yield Rule("unit_limits", "units", "MW", outside(power, u.p_min * on, u.p_max * on))
     running = on & was_on & ~np.isnan(was)
     yield Rule(
-        "ramps",
-        "units",
-        "MW",
-        np.where(running, outside(power - was, -u.ramp_down * v.step, u.ramp_up * v.step), 0),
+        "ramps", "units", "MW", np.where(running, outside(power - was, -u.ramp_down * v.step, u.ramp_up * v.step), 0)
     )
     for name, given, ramp, event, output in (
         ("start_up_ramp", u.start_up_ramp, u.ramp_up, on & ~was_on, power),
@@ -169,10 +166,7 @@ def storages(v: Values) -> Iterator[Rule]:
         np.maximum(outside(put, 0, s.injection_max), outside(taken, 0, s.withdrawal_max)),
     )
     yield Rule(
-        "storage_balance",
-        "storages",
-        "kSm³",
-        abs(level - before(level, s.level_initial) - v.step * (put - taken)),
+        "storage_balance", "storages", "kSm³", abs(level - before(level, s.level_initial) - v.step * (put - taken))
     )
     yield Rule("storage_final", "storages", "kSm³", np.nan_to_num(s.level_final) - level[:, -1:])
     v.supply("gas_nodes", s.gas_node, taken - put)
@@ -247,10 +241,7 @@ def _pipe_law(v: Values, flow: np.ndarray, along: Any, pressure: np.ndarray) -> 
             yield Rule("chord", "pipes", "bar", inlet - outlet - flow)
     if law["name"] == "Envelope":
         yield Rule(
-            "envelope",
-            "pipes",
-            "bar",
-            _envelope(inlet, outlet, inlet_min, inlet_max, outlet_min, outlet_max) - flow,
+            "envelope", "pipes", "bar", _envelope(inlet, outlet, inlet_min, inlet_max, outlet_min, outlet_max) - flow
         )
     if law["name"] == "Piecewise":
         high, low = along(_square_in_segments(pressure, nodes.pressure_min, nodes.pressure_max, law["segments"]))
@@ -288,10 +279,7 @@ def _envelope(inlet: np.ndarray, outlet: np.ndarray, *limits: np.ndarray) -> np.
 
 
 def _balance(v: Values, carrier: str, table: str, unit: str) -> Iterator[Rule]:
-    load, unserved = (
-        v.array(v.system.array(f"{carrier}_load"), table),
-        v.variable(f"unserved_{carrier}", table),
-    )
+    load, unserved = (v.array(v.system.array(f"{carrier}_load"), table), v.variable(f"unserved_{carrier}", table))
     yield Rule(f"unserved_{carrier}", table, unit, outside(unserved, 0, np.maximum(load, 0)))
     yield Rule(f"{carrier}_balance", table, unit, abs(v.supplied[table] + unserved - load))
     price = np.nan_to_num(v.table(table).unserved_cost, nan=getattr(v.system, f"unserved_{carrier}_cost") or 0)

@@ -22,24 +22,14 @@ out = options.output("--out", "Save the result as a netCDF file.")
 @options.gap
 @options.time_limit
 @click.option(
-    "--option",
-    "pairs",
-    multiple=True,
-    metavar="NAME=VALUE",
-    help="An option of the strategy. May be repeated.",
+    "--option", "pairs", multiple=True, metavar="NAME=VALUE", help="An option of the strategy. May be repeated."
 )
 @options.exact
 @out
 @options.as_json
 @options.quiet
 def solve(
-    case: str,
-    strategy: str,
-    pairs: tuple[str, ...],
-    out: Path | None,
-    as_json: bool,
-    quiet: bool,
-    **settings: Any,
+    case: str, strategy: str, pairs: tuple[str, ...], out: Path | None, as_json: bool, quiet: bool, **settings: Any
 ) -> None:
     """Find the commitment for a case."""
     from ieskit.run.registry import find
@@ -53,10 +43,7 @@ def solve(
 @click.command()
 @options.case
 @click.option(
-    "--commitment",
-    required=True,
-    metavar="FILE.csv",
-    help="A unit column, and a column of 0 and 1 for each step.",
+    "--commitment", required=True, metavar="FILE.csv", help="A unit column, and a column of 0 and 1 for each step."
 )
 @options.workers
 @options.client

@@ -31,7 +31,7 @@ def as_commitment(given: Any, system: System) -> xr.DataArray:
         raise InputError("commitment: give a DataArray over unit and time, a DataFrame or a CSV file.")
     elif "unit" not in given:
         given = given.rename_axis("unit")
-    frame = as_frame(given, source).rename(columns=header_key)
+    frame = as_frame(given, source).rename(columns=lambda header: header_key(header).removesuffix(".0"))
     steps = [str(step) for step in system.time]
     for header in frame.columns[frame.columns.duplicated()]:
         source.complain(f'there are two columns "{header}".')

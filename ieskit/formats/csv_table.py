@@ -25,7 +25,7 @@ def read_csv(path: Path, key: str, text_columns: Collection[str]) -> tuple[pd.Da
     """The cells as text. The header is the first line that has the column `key`."""
     text = decode(read_bytes(path), path.name)
     if not text.strip(SEPARATORS + " \n"):
-        return pd.DataFrame(), Source(path.name)
+        raise InputError(f"{path.name}: the file is empty. If the case has no such table, delete it.")
     separator, skipped = _find_header(text, key, path.name)
     lines = io.StringIO(text.split("\n", skipped)[-1])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)

@@ -35,6 +35,8 @@ def read_folder(folder: Path) -> System:
         try:
             if name in SERIES:
                 parts[name], sources[name] = read_csv(path, "time", ["scenario"])
+                if parts[name].empty:
+                    warnings.warn(f"{path.name} has a header but no rows.", InputWarning, stacklevel=2)
             else:
                 text = ["name", *(spec.name for spec in TABLES[name].fields if spec.kind == "text")]
                 parts[name], sources[name] = read_csv(path, "name", text)
@@ -76,10 +78,7 @@ def settings_from_toml(text: str) -> dict[str, Any]:
 
 
 def settings_to_toml(system: System) -> str:
-    settings = {name: getattr(system, name) for name in SETTINGS} | {
-        "gas": system.gas,
-        "wind": system.wind_recipe,
-    }
+    settings = {name: getattr(system, name) for name in SETTINGS} | {"gas": system.gas, "wind": system.wind_recipe}
     return tomli_w.dumps({"format": FORMAT} | {key: value for key, value in settings.items() if value is not None})
 
 

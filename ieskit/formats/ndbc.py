@@ -41,10 +41,10 @@ def read_ndbc(path: PathLike) -> pd.Series:
         cells = _cells(line, separator)
         if not any(cells) or line == lines[top]:
             continue
-        if len(cells) > column and (line.startswith("#") or "UTC" in cells or cells[0] == "yr"):
-            if (cells[0] in ("#yr", "yr") or "UTC" in cells) and cells[column].lower() not in METRES_PER_SECOND:
+        if cells[0] in ("#yr", "yr") or "UTC" in cells:
+            if len(cells) > column and cells[column].lower() not in METRES_PER_SECOND:
                 problems.append(f'{name}, row {number}: WSPD is in "{cells[column]}", and must be in m/s.')
-        elif not line.startswith("#"):
+        elif not line.startswith("#") or (separator and len(cells) == len(header)):
             try:
                 speeds.append((_time(cells, clock), _speed(cells, column)))
                 stations.add(cells[header.index("station")] if "station" in header else "")

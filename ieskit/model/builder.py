@@ -26,12 +26,7 @@ class Builder:
         self._supplies: dict[str, list[tuple[xr.DataArray, Expression]]] = defaultdict(list)
 
     def variable(
-        self,
-        name: str,
-        over: xr.Dataset | xr.DataArray,
-        lower: Any = -np.inf,
-        upper: Any = np.inf,
-        **options: Any,
+        self, name: str, over: xr.Dataset | xr.DataArray, lower: Any = -np.inf, upper: Any = np.inf, **options: Any
     ) -> linopy.Variable:
         """A variable for each component in `over`, each step and each scenario."""
         coords = [*over.indexes.values(), self.time, self.statement.probability.indexes["scenario"]]
@@ -87,8 +82,7 @@ def at(x: Linear, nodes: xr.DataArray) -> Expression:
 def _rearranged(x: Linear, dim: str, positions: np.ndarray, labels: pd.Index) -> Expression:
     data = expression(x).data.drop_vars(dim).isel({dim: positions})
     return Expression(
-        data.rename_dims({dim: labels.name} if dim != labels.name else {}).assign_coords({labels.name: labels}),
-        x.model,
+        data.rename_dims({dim: labels.name} if dim != labels.name else {}).assign_coords({labels.name: labels}), x.model
     )
 
 

@@ -70,10 +70,7 @@ class Envelope(Cone):
             np.stack([limit.values.ravel() for limit in limits], axis=1), axis=0, return_inverse=True
         )
         planes = np.array([_planes_below(*box) for box in boxes])[box_of.reshape(limits[0].shape)]
-        coords = [
-            *(limits[0].indexes[dim] for dim in limits[0].dims),
-            pd.RangeIndex(planes.shape[2], name="plane"),
-        ]
+        coords = [*(limits[0].indexes[dim] for dim in limits[0].dims), pd.RangeIndex(planes.shape[2], name="plane")]
         a, b, c = (xr.DataArray(planes[..., i], coords) for i in range(3))
         flow = gas.flow / gas.pipes.flow_constant
         m.require("envelope", flow - a * gas.inlet - b * gas.outlet >= c, where=(a != 0) | (b != 0) | (c != 0))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import scipy.sparse as sp
 import xarray as xr
 
 from ieskit.errors import InputError
-from ieskit.problem.statement import Statement
+from ieskit.problem.statement import Expression, Statement
 
 FIRST_STAGE = -1
 TERM = "_term"  # linopy's dimension for the terms of a sum
@@ -27,6 +28,11 @@ def by_scenario(array: xr.DataArray, like: xr.DataArray) -> np.ndarray:
 def collapsed(values: np.ndarray) -> np.ndarray:
     """Only the first row, if every scenario has the same."""
     return values[:1].copy() if (values == values[:1]).all() else values
+
+
+def of_scenario(values: Any, scenario: int) -> Any:
+    """One scenario's row, of values that may be `collapsed`."""
+    return values[scenario if len(values) > 1 else 0]
 
 
 def side_by_side(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -124,10 +130,17 @@ class Columns:
             raise InputError(f'"{name}" has a coefficient that is not a finite number.')
         absent = labels < 0
         return Terms(
-            np.where(absent, 0, self.column[labels]),
-            np.where(absent, FIRST_STAGE, self.owner[labels]),
-            coefficient,
+            np.where(absent, 0, self.column[labels]), np.where(absent, FIRST_STAGE, self.owner[labels]), coefficient
         )
+
+    def scenario_terms(self, name: str, part: Expression, like: xr.DataArray) -> tuple[Terms, np.ndarray]:
+        """The terms and the constant of an expression that must not mix scenarios."""
+        terms = self.terms(part.data, like, name)
+        in_order = "scenario" not in part.const.dims or self.has_every_scenario(part.const)
+        summed_away = "scenario" not in like.dims and (terms.owner != FIRST_STAGE).any()
+        if summed_away or not (in_order and terms.stay_in_their_scenario()):
+            raise InputError(f'"{name}" must keep the whole scenario dimension, each with its own variables.')
+        return terms, collapsed(np.nan_to_num(by_scenario(part.const, like)))
 
     def has_every_scenario(self, array: xr.DataArray) -> bool:
         return "scenario" in array.dims and array.indexes["scenario"].equals(self.scenarios)

@@ -174,8 +174,8 @@ class Master:
             [w * part.program.cost[: self._size] for w, part in zip(self._weights, self._parts, strict=True)]
         )
         start = 0
-        pieces = [(None, self._first), *enumerate(part.program for part in self._parts), *self._added]
-        for number, matrix in ((number, piece.matrix) for number, piece in pieces):
+        pieces = [(None, self._first.matrix), *enumerate(part.program.matrix for part in self._parts)]
+        for number, matrix in pieces + [(number, rows.matrix) for number, rows in self._added]:
             if number is not None:
                 slopes[number] -= duals[start : start + matrix.shape[0]] @ matrix[:, : self._size]
             start += matrix.shape[0]

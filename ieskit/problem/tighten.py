@@ -37,7 +37,9 @@ def tighten(program: Program, start: Solution, cones: np.ndarray, deadline: floa
             break
         pressure = weight * tangents(program, cone_values(program, current.x), cones).sum(axis=0) @ program.matrix
         try:
-            current = solve_convex(program.but(cost=program.cost + pressure), lazy_rows_used(program, current), deadline)
+            current = solve_convex(
+                program.but(cost=program.cost + pressure), lazy_rows_used(program, current), deadline
+            )
         except SolverError:  # the price has outgrown the solver's precision; the slack that is left is reported
             break
         if current.x is not None:

@@ -5,26 +5,17 @@ import numbers
 import types
 import typing
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
 from ieskit.errors import InputError, did_you_mean
+from ieskit.run.settings import Settings
 
 ENTRY_POINTS = "ieskit.strategies"
 BUILT_IN = ("auto", "benders", "deterministic", "gas_price", "hedging", "monolithic")
-SOLVE_ARGUMENTS = (
-    "model",
-    "strategy",
-    "gap",
-    "time_limit",
-    "workers",
-    "client",
-    "progress",
-    "callback",
-    "exact",
-)
+SOLVE_ARGUMENTS = ("model", "strategy", *(field.name for field in fields(Settings)))
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

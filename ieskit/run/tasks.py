@@ -29,7 +29,10 @@ def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str,
 
     def build() -> Subproblem:
         anchors = [anchor(workspace, scenario, options["deadline"]) for scenario in group]
-        return Subproblem(problem.first, [problem.scenarios[s] for s in group], problem.shares(group), anchors)
+        # Rounded probabilities may not quite sum to 1, and the subproblems together must pay the first stage once.
+        total = problem.probability.sum()
+        first = problem.first.but(cost=problem.first.cost / total, offset=problem.first.offset / total)
+        return Subproblem(first, [problem.scenarios[s] for s in group], problem.shares(group), anchors)
 
     try:
         plan = workspace.cached(group, build).solve(**options)

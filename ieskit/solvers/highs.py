@@ -1,7 +1,7 @@
 """Linear and mixed-integer programs, by HiGHS: built once and changed in place."""
 
 import logging
-from typing import Any
+from typing import Any, cast
 
 import highspy
 import numpy as np
@@ -38,7 +38,7 @@ class Highs:
         self.integer = program.integer
         self._cold_seconds = self._run_started = 0.0
         self._got_stuck = False
-        self._highs: Any = highspy.Highs()
+        self._highs = cast(Any, highspy.Highs())  # its stubs refuse the arrays that it takes
         self._set(**OPTIONS | options)
         matrix = program.matrix
         status = self._highs.passModel(

@@ -147,20 +147,23 @@ def typed_table(data: Any, table: Table, source: Source) -> pd.DataFrame:
     return pd.DataFrame(columns, index=names)
 
 
-def typed_series(data: Any, series: Series, source: Source) -> pd.DataFrame:
-    """A time series, indexed by time or by scenario and time, with one column a component."""
+def typed_series(data: Any, series: Series, names: pd.Index, source: Source) -> pd.DataFrame:
+    """A time series, indexed by time or by scenario and time, with one column for each of some `names`."""
     if hasattr(data, "dims") and not hasattr(data, "data_vars"):
         others = [dim for dim in data.dims if dim not in ("time", "scenario")]
         data = data.to_series().unstack(others)
     frame = as_frame(data, source)
-    headers = (header_key(h) if header_key(h) in ("time", "scenario") else _text(h) for h in frame.columns)
+    # Letter case does not matter in a header, unless it is all that tells two components apart.
+    unique = names[~names.map(header_key).duplicated(keep=False)]
+    spelling = {header_key(name): name for name in (*unique, "time", "scenario")}
+    headers = (spelling.get(header_key(header), _text(header)) for header in frame.columns)
     frame = _with_headers(frame, headers, source)
     by_scenario = series.scenario == "always" or (series.scenario == "optional" and "scenario" in frame)
     keys = {}
     for spec in (SCENARIO, TIME) if by_scenario else (TIME,):
         if spec.name not in frame and len(frame):
             source.complain(f'there is no column "{spec.name}".')
-            return typed_series({}, series, source)
+            return typed_series({}, series, names, source)
         keys[spec.name] = typed(frame.get(spec.name, pd.Series()), spec, source)
     values = {
         name: typed(frame[name], series.value, source, f"column {name}")

@@ -68,7 +68,8 @@ class System:
         if "wind_recipe" in given:
             settings["wind_recipe"] = typed_settings(given["wind_recipe"], WIND_RECIPE, _section(head, "wind"))
         frames = {name: typed_table(given.get(name, {}), spec, sources[name]) for name, spec in TABLES.items()}
-        frames |= {name: typed_series(given.get(name, {}), spec, sources[name]) for name, spec in SERIES.items()}
+        for name, spec in SERIES.items():
+            frames[name] = typed_series(given.get(name, {}), spec, frames[spec.columns].index, sources[name])
 
         validate(frames, settings, sources)
         if problems := [problem for source in sources.values() for problem in source.problems]:

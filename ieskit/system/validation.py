@@ -77,8 +77,7 @@ def _check_networks(frames: Frames, settings: Mapping[str, Any], sources: Source
     sources["lines"].complain_where(frames["lines"].reactance == 0, "reactance is 0.")
     initial = frames["gas_nodes"].pressure_initial
     sources["gas_nodes"].complain_where(
-        initial.isna() & initial.notna().any(),
-        "pressure_initial is empty. Give it for all nodes or for none.",
+        initial.isna() & initial.notna().any(), "pressure_initial is empty. Give it for all nodes or for none."
     )
     given = frames["pipes"].notna()
     constants = given[["flow_constant", "linepack_constant"]]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from systems import TINY_COMMITMENT, TINY_OPTIMUM, one_bus, random_system, wind
+from systems import TINY_COMMITMENT, TINY_OPTIMUM, one_bus, one_pipe, random_system, wind
 from textbook import textbook_optimum
 
 import ieskit
@@ -112,14 +112,63 @@ def test_the_weights_sum_to_zero_under_a_changing_penalty(tiny_model):
 
 
 def test_polish_mends_what_a_hasty_penalty_leaves():
-    system = random_system(POLISH_SEED)
+    system = random_system(0)
     model, optimum = ieskit.Model(system), textbook_optimum(system)
     plain, polished = (ieskit.solve(model, "tph", kappa=100, polish=polish, workers=1) for polish in (False, True))
     assert plain.objective > optimum * 1.001
     assert polished.objective == pytest.approx(optimum, rel=1e-4)
 
 
-POLISH_SEED = 0
+def test_a_subproblem_adds_gas_cuts_until_its_prices_are_right():
+    # With one scenario, hedging is one subproblem. The relaxation runs the gas unit at a third, where gas is cheap.
+    system = one_bus(
+        [{"marginal_cost": 60}, {"p_min": 90, "marginal_cost": 1, "gas_node": "B", "gas_per_mwh": 0.2}], [95]
+    )
+    gas = one_pipe([24]).replace(unserved_gas_cost=900)
+    system = system.replace(
+        **{name: getattr(gas, name) for name in ("gas_nodes", "pipes", "wells", "gas_load", "unserved_gas_cost")}
+    )
+    result = ieskit.solve(ieskit.Model(system), "tph")
+    assert result.commitment.values.tolist() == [[1], [0]]
+    assert (result.status, result.objective) == ("optimal", pytest.approx(95 * 60 + 24 * 10))
+
+
+def test_the_lagrangian_bound_of_hedging_closes_a_gap_that_foresight_leaves():
+    result = ieskit.solve(gamble(), "mph", workers=1)
+    assert result.history.lower_bound[0] < GAMBLE_ON / 3
+    assert (result.status, result.lower_bound) == ("optimal", pytest.approx(GAMBLE_ON))
+
+
+def test_a_long_horizon_is_bounded_window_by_window():
+    rng, hours = np.random.default_rng(3), np.arange(72)
+    units = [
+        {
+            "p_min": 50,
+            "marginal_cost": cost,
+            "no_load_cost": 300,
+            "start_up_cost": 900,
+            "min_up": 4,
+            "min_down": 3,
+            "ramp_up": 40,
+        }
+        for cost in (20, 26, 35)
+    ]
+    days = wind(calm=(0.5, rng.uniform(0, 20, 72)), windy=(0.5, rng.uniform(20, 70, 72)))
+    system = one_bus(units, 170 + 90 * np.sin(hours / 24 * 2 * np.pi), **days)
+    model, optimum, bounds = ieskit.Model(system), textbook_optimum(system), []
+
+    @ieskit.register("windows")
+    def windows(problem, run):
+        master = ieskit.strategy.Master(problem.first, problem.scenarios, problem.probability, run.anchors())
+        relaxed = master.relax(0)
+        parts = master.windows(relaxed, problem.step // 24)
+        bounds.extend([len(parts), relaxed.bound, sum(part.solve(0).bound for part in parts)])
+
+    ieskit.solve(model, "windows", workers=1)
+    count, relaxed, by_windows = bounds
+    assert count == 3 and relaxed + (optimum - relaxed) / 2 < by_windows <= optimum * (1 + 5e-6)
+    result = ieskit.solve(model, workers=2)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-4))
 
 
 @pytest.mark.parametrize("seed", range(6))

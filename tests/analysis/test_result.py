@@ -39,12 +39,7 @@ def test_results_of_every_shape_survive_saving(tiny_model, tiny_result, tmp_path
     odd = ieskit.Model(one_bus([{"name": "001"}, {"name": "a/b é"}], [50], name='say "hi"'))
     odd.add_cost("CO₂/tax", 1 * odd.variables["power"])
     no_time = ieskit.solve(tiny_model, time_limit=0)
-    for result in (
-        tiny_result,
-        no_time,
-        ieskit.solve(odd, "benders"),
-        ieskit.solve(ieskit.Model(ring()), exact=True),
-    ):
+    for result in (tiny_result, no_time, ieskit.solve(odd, "benders"), ieskit.solve(ieskit.Model(ring()), exact=True)):
         assert_survives_saving(result, tmp_path / "result.nc")
 
 

@@ -130,3 +130,10 @@ def test_compare_prints_a_table_and_draws_a_plot(tmp_path):
 def test_help_imports_nothing_heavy():
     code = "import sys, ieskit.cli; print([name for name in ('numpy', 'pandas', 'rich') if name in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+@pytest.mark.slow
+def test_a_quick_reproduction_marks_capped_times(tmp_path):
+    done = run("reproduce", "--quick", "--time-limit", 3, "--quiet", "--out", tmp_path)
+    assert "| Case 2 | monolithic | more than" in done.stdout and "(10933)" in done.stdout
+    assert {path.name for path in tmp_path.iterdir()} == {"tables.md", "figure-1.png", "figure-2.png", "bounds.png"}

@@ -39,9 +39,7 @@ NAMES = st.sampled_from(["001", "NA", "nan", "1e3", "=1+1", "'=x", "-a", "a,b", 
 def test_names_stay_text_and_numbers_stay_exact(unit, bus, cost, tmp_path_factory):
     plain = one_bus([{"name": unit, "marginal_cost": cost}], [50, -5])
     system = plain.replace(
-        buses={"name": [bus]},
-        units=plain.units.assign(bus=bus),
-        power_load=plain.power_load.rename(columns={"B": bus}),
+        buses={"name": [bus]}, units=plain.units.assign(bus=bus), power_load=plain.power_load.rename(columns={"B": bus})
     )
     folder = tmp_path_factory.mktemp("case")
     ieskit.write_case(system, folder)
@@ -57,6 +55,7 @@ SAVED = {
     "tabs": lambda text: text.replace(",", "\t").encode(),
     "spaces": lambda text: text.replace(",", " , ").encode(),
     "title and empty rows": lambda text: f"Our data\n\n{text},,\n\n".encode(),
+    "a name in lower case in a header": lambda text: text.replace("time,B2", "time,b2").encode(),
     "empty columns": lambda text: text.replace("\n", ",,\n").encode(),
     "headers in words": lambda text: (
         text.replace("p_max", "P Max").replace("name", "Name").replace("time", "TIME").encode()
@@ -87,12 +86,7 @@ def test_a_windows_code_page_is_read_with_a_warning(folder):
             "\npeaker,B33",
             r'units.csv, row 5 \(peaker\): bus "B33" is not in buses.csv. Did you mean "B3"',
         ),
-        (
-            "units.csv",
-            "220.0",
-            '"1,220"',
-            r'units.csv, row 2: p_max is "1,220", which may or may not mean thousands',
-        ),
+        ("units.csv", "220.0", '"1,220"', r'units.csv, row 2: p_max is "1,220", which may or may not mean thousands'),
         ("wells.csv", "97.03", "97,03", "wells.csv, row 2: there are more cells than the 5 headers"),
         ("wells.csv", "name", "title", 'wells.csv: there is no header row with a column "name"'),
         ("gas_load.csv", "24.6", "", "gas_load.csv, row 3: column N3 is empty"),
@@ -107,6 +101,12 @@ def test_a_windows_code_page_is_read_with_a_warning(folder):
 def test_an_error_names_the_file_row_and_column(folder, file, old, new, message):
     edit(folder / file, old, new)
     with pytest.raises(ieskit.InputError, match=message):
+        ieskit.read_case(folder)
+
+
+def test_an_empty_file_is_not_taken_for_an_empty_table(folder):
+    (folder / "storages.csv").write_text("")
+    with pytest.raises(ieskit.InputError, match="the file is empty"):
         ieskit.read_case(folder)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from systems import TINY_OPTIMUM, ring, shared
+from systems import TINY_OPTIMUM, one_pipe, ring, shared
 from textbook import textbook_optimum
 
 import ieskit
@@ -12,27 +12,6 @@ def solved(system, exact=False, **arguments):
     result = ieskit.solve(ieskit.Model(system, **arguments), exact=exact)
     assert ieskit.check(result).failed == []
     return result
-
-
-def one_pipe(load, high=(50, 60), low=(30, 60), **pipe):
-    return ieskit.System(
-        unserved_gas_cost=1000,
-        pressure_drop_cost=1,
-        gas_nodes={"name": ["A", "B"], "pressure_min": [high[0], low[0]], "pressure_max": [high[1], low[1]]},
-        pipes=[
-            {
-                "name": "P",
-                "from_node": "A",
-                "to_node": "B",
-                "flow_constant": 1,
-                "linepack_constant": 4,
-                "direction": "forward",
-            }
-            | pipe
-        ],
-        wells=[{"name": "W", "gas_node": "A", "production_min": 0, "production_max": 30, "cost": 10}],
-        gas_load={"time": range(1, len(load) + 1), "B": load},
-    )
 
 
 def test_linepack_carries_a_peak_that_a_steady_state_sheds():
@@ -53,10 +32,7 @@ def test_each_law_is_tighter_than_the_last():
         return ieskit.solve(ieskit.Model(one_pipe([load], low=(30, 40)), pipe_law=law)).objective is not None
 
     laws = ieskit.Cone(chord=False), ieskit.Cone(), ieskit.Envelope()
-    assert [[feasible(load, law) for law in laws] for load in (5, 25)] == [
-        [True, False, False],
-        [True, True, False],
-    ]
+    assert [[feasible(load, law) for law in laws] for load in (5, 25)] == [[True, False, False], [True, True, False]]
     assert solved(one_pipe([30.5], low=(30, 40.5)), pipe_law=ieskit.Envelope()).unserved_gas == pytest.approx(
         0.5, abs=1e-4
     )

@@ -28,8 +28,7 @@ def test_a_dispatch_matches_the_reference(case):
 
 
 @pytest.mark.parametrize(
-    ("case", "strategy", "within"),
-    [("paper-2", "mph", 1e-4), ("paper-1", "gas-price", 1e-4), ("rts24", "auto", 1e-4)],
+    ("case", "strategy", "within"), [("paper-2", "mph", 1e-4), ("paper-1", "gas-price", 1e-4), ("rts24", "auto", 1e-4)]
 )
 def test_a_full_size_solve_reaches_the_optimum(case, strategy, within):
     optimum = pd.read_csv(shared("reference/expected.csv"), index_col="case").objective[case]

@@ -54,10 +54,7 @@ def test_half_hour_steps_scale_ramps_times_and_costs():
 
 @pytest.mark.parametrize("strategy", ["mph", "tph", "benders", "gas-price", "monolithic"])
 def test_units_with_no_minimum_or_no_range(strategy):
-    units = [
-        {"p_min": 0, "marginal_cost": 50, "start_up_cost": 10, "initial_hours": -1},
-        {"p_min": 60, "p_max": 60},
-    ]
+    units = [{"p_min": 0, "marginal_cost": 50, "start_up_cost": 10, "initial_hours": -1}, {"p_min": 60, "p_max": 60}]
     result = solved(one_bus(units, [100], **wind(calm=(0.5, [0]), windy=(0.5, [40]))), strategy)
     assert result.objective == pytest.approx(10 + 60 * 20 + 0.5 * 40 * 50)
 
@@ -73,13 +70,7 @@ def test_a_line_limit_splits_the_prices_and_an_island_balances_alone():
             "reactance": 1,
             "capacity": [None, None, 40],
         },
-        units={
-            "name": ["cheap", "dear"],
-            "bus": ["A", "C"],
-            "p_min": 0,
-            "p_max": 200,
-            "marginal_cost": [20, 50],
-        },
+        units={"name": ["cheap", "dear"], "bus": ["A", "C"], "p_min": 0, "p_max": 200, "marginal_cost": [20, 50]},
         power_load={"time": [1], "C": 100, "island": 3},
     )
     result = solved(system)

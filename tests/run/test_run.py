@@ -56,11 +56,7 @@ def test_a_strategy_from_a_notebook_runs_on_other_processes(tiny_model):
         assert [count for _, count in where] == [4, 5] and where[0][0] != os.getpid()
         run.evaluate(np.ones(problem.size))
 
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
         assert ieskit.solve(tiny_model, "all-on", client=client).objective == pytest.approx(TINY_ALL_ON, rel=1e-6)
         for strategy, options in (("mph", {}), ("benders", {}), ("gas-price", {"groups": 1})):

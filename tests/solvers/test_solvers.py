@@ -20,14 +20,7 @@ def program(cost, rows, lower=0.0, upper=np.inf, integer=False):
         for value, kind in ((lower, float), (upper, float), (integer, bool), (0, bool))
     )
     return Program(
-        np.array(cost, float),
-        0.0,
-        *columns,
-        sp.csr_array(matrix * 1.0),
-        low * 1.0,
-        high * 1.0,
-        kind,
-        kind < 0,
+        np.array(cost, float), 0.0, *columns, sp.csr_array(matrix * 1.0), low * 1.0, high * 1.0, kind, kind < 0
     )
 
 

@@ -1,0 +1,126 @@
+"""A linopy model's constraints and cones as sparse rows, sorted by the scenarios that they belong to."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import xarray as xr
+
+from ieskit.errors import InputError
+from ieskit.problem.labels import (
+    FIRST_STAGE,
+    Columns,
+    Terms,
+    by_scenario,
+    collapsed,
+    of_scenario,
+    positions,
+    side_by_side,
+)
+from ieskit.problem.statement import Expression, Statement
+from ieskit.solvers.program import HEAD, LINEAR, TAIL
+
+
+@dataclass
+class Rows:
+    """Rows for every scenario. A list or array of length 1 holds for them all."""
+
+    matrices: list[sp.csr_array]
+    lower: np.ndarray
+    upper: np.ndarray
+    kind: np.ndarray
+
+    @classmethod
+    def linear(cls, terms: Terms, width: int, lower: np.ndarray, upper: np.ndarray) -> "Rows":
+        return cls(terms.matrices(width), collapsed(lower), collapsed(upper), np.full(lower.shape[1], LINEAR))
+
+    @classmethod
+    def stacked(cls, parts: list["Rows"], width: int) -> "Rows":
+        parts = [cls([sp.csr_array((0, width))], np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(0, int)), *parts]
+        count = max(len(part.matrices) for part in parts)
+        return cls(
+            [sp.vstack([of_scenario(part.matrices, s) for part in parts], format="csr") for s in range(count)],
+            side_by_side([part.lower for part in parts]),
+            side_by_side([part.upper for part in parts]),
+            np.concatenate([part.kind for part in parts]),
+        )
+
+    def fields(self, scenario: int) -> dict[str, Any]:
+        limits = {"row_lower": of_scenario(self.lower, scenario), "row_upper": of_scenario(self.upper, scenario)}
+        return {"matrix": of_scenario(self.matrices, scenario), "kind": self.kind, "lazy": self.kind < 0, **limits}
+
+
+class SortedRows:
+    """The rows of the `first` stage, each scenario's `own`, and those `spanning` scenarios, by constraint."""
+
+    def __init__(self, statement: Statement, columns: Columns) -> None:
+        self.columns = columns
+        self.first: list[Rows] = []
+        self.own: list[Rows] = []
+        self.spanning: dict[str, Rows] = {}
+        self.where: dict[str, xr.DataArray] = {}  # each constraint's places among the own rows
+        self.labels: list[np.ndarray] = []  # linopy's label of each own row, in the first scenario
+        self.cone_names: list[str] = []
+        for name, constraint in statement.constraints.items():
+            self._add_constraint(name, constraint)
+        for name, parts in statement.cones.items():
+            self._add_cone(name, parts)
+
+    def _add_constraint(self, name: str, constraint: Any) -> None:
+        if constraint.is_indicator:
+            raise InputError(f'The constraint "{name}" is an indicator constraint. State it with a big M.')
+        data, columns = constraint.data, self.columns
+        labels = by_scenario(data.labels, data.labels)
+        sign, rhs = by_scenario(data.sign, data.labels), by_scenario(data.rhs, data.labels)
+        lower = np.where((labels >= 0) & (sign != "<="), rhs, -np.inf)
+        upper = np.where((labels >= 0) & (sign != ">="), rhs, np.inf)
+        terms = columns.terms(data, data.labels, name)
+        if columns.has_every_scenario(data.labels) and terms.stay_in_their_scenario():
+            used = labels.max(axis=0) >= 0
+            self.where[name] = positions(data.labels, used, sum(map(len, self.labels)))
+            terms = Terms(terms.column[:, used], terms.owner[:, used], terms.coefficient[:, used])
+            self._add_own(Rows.linear(terms, columns.width, lower[:, used], upper[:, used]), labels[0, used])
+        else:
+            used = labels >= 0
+            self._add_row_by_row(
+                name, terms.column[used], terms.owner[used], terms.coefficient[used], lower[used], upper[used]
+            )
+
+    def _add_own(self, rows: Rows, labels: np.ndarray | None = None) -> None:
+        self.own.append(rows)
+        self.labels.append(np.full(len(rows.kind), -1) if labels is None else labels)
+
+    def _add_row_by_row(
+        self, name: str, column: np.ndarray, owner: np.ndarray, value: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> None:
+        """Sort rows by the scenarios that their variables belong to: none, one or several."""
+        columns, count = self.columns, len(self.columns.scenarios)
+        last = owner.max(axis=1, initial=FIRST_STAGE)
+        spans = ((owner != FIRST_STAGE) & (owner != last[:, None])).any(axis=1)
+
+        def rows(keep: np.ndarray, column: np.ndarray, width: int, applies: Any = True) -> Rows:
+            terms = Terms(column[None, keep], owner[None, keep], value[None, keep])
+            low, high = (np.where(applies, lower[None, keep], -np.inf), np.where(applies, upper[None, keep], np.inf))
+            return Rows.linear(terms, width, low, high)
+
+        self.first.append(rows(last == FIRST_STAGE, column, columns.first_stage))
+        if (single := (last != FIRST_STAGE) & ~spans).any():
+            # Every scenario gets the row, so that they keep one matrix, but only its own gets the limits.
+            self._add_own(rows(single, column, columns.width, np.arange(count)[:, None] == last[single]))
+        if spans.any():
+            own = columns.width - columns.first_stage
+            self.spanning[name] = rows(spans, column + own * np.maximum(owner, 0), columns.first_stage + own * count)
+
+    def _add_cone(self, name: str, parts: list[Expression]) -> None:
+        like = xr.broadcast(*xr.align(*(part.const for part in parts), join="exact"))[0]
+        entries = [self.columns.scenario_terms(name, part, like) for part in parts]
+        rows = Rows.stacked(
+            [Rows.linear(terms, self.columns.width, -const, -const) for terms, const in entries], self.columns.width
+        )
+        order = np.arange(len(rows.kind)).reshape(len(parts), -1).T.ravel()
+        kind = np.where(np.arange(len(order)) % len(parts), TAIL, HEAD)
+        self.cone_names += [name] * (len(order) // len(parts))
+        self._add_own(
+            Rows([matrix[order] for matrix in rows.matrices], rows.lower[:, order], rows.upper[:, order], kind)
+        )
