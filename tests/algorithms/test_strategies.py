@@ -120,17 +120,16 @@ def test_polish_mends_what_a_hasty_penalty_leaves():
 
 
 def test_a_subproblem_adds_gas_cuts_until_its_prices_are_right():
-    # With one scenario, hedging is one subproblem. The relaxation runs the gas unit at a third, where gas is cheap.
-    system = one_bus(
-        [{"marginal_cost": 60}, {"p_min": 90, "marginal_cost": 1, "gas_node": "B", "gas_per_mwh": 0.2}], [95]
-    )
-    gas = one_pipe([24]).replace(unserved_gas_cost=900)
-    system = system.replace(
-        **{name: getattr(gas, name) for name in ("gas_nodes", "pipes", "wells", "gas_load", "unserved_gas_cost")}
-    )
+    # The well can spare gas for 30 MW. At the first cut's price the gas unit looks cheaper, though it needs 90.
+    units = [
+        {"p_max": 1000, "marginal_cost": 60, "no_load_cost": 500},
+        {"p_min": 90, "marginal_cost": 1, "gas_node": "B", "gas_per_mwh": 0.2},
+    ]
+    gas = {name: getattr(one_pipe([24]), name) for name in ("gas_nodes", "pipes", "wells", "gas_load")}
+    system = one_bus(units, [95], unserved_gas_cost=900, **gas)
     result = ieskit.solve(ieskit.Model(system), "tph")
     assert result.commitment.values.tolist() == [[1], [0]]
-    assert (result.status, result.objective) == ("optimal", pytest.approx(95 * 60 + 24 * 10))
+    assert result.objective == pytest.approx(500 + 95 * 60 + 24 * 10)
 
 
 def test_the_lagrangian_bound_of_hedging_closes_a_gap_that_foresight_leaves():
