@@ -89,7 +89,8 @@ class Announcer(Extension):
     def miditer(self) -> None:
         if self.opt.cylinder_rank == 0:
             one = next(iter(self.opt.local_scenarios.values()))
-            announce([pyo.value(mean) for mean in one._mpisppy_model.xbars.values()])
+            keys = {variable.index(): key for key, variable in one._mpisppy_data.nonant_indices.items()}
+            announce([pyo.value(one._mpisppy_model.xbars[keys[column]]) for column in sorted(keys)])
 
 
 def main(method: str, case: str, gap: float, seconds: float) -> None:
