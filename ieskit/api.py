@@ -11,7 +11,7 @@ import pandas as pd
 
 from ieskit.analysis.outcome import labelled_result
 from ieskit.analysis.result import Result
-from ieskit.analysis.summary import ENDINGS, worst_place
+from ieskit.analysis.summary import ENDINGS, not_exact
 from ieskit.errors import IeskitError, Infeasible, InputError, OutOfTime
 from ieskit.formats.commitment import as_commitment
 from ieskit.model.model import Model
@@ -98,20 +98,23 @@ def execute(
         reserved = DISPATCHES_FOR_EXACT if settings.exact else 1
         run = Run(compiled.problem, pool, strategy.name, settings.gap, started, limit, listeners, reserved)
         status = _search(strategy, run, options)
-        dispatch, figures = run.best, {}
+        dispatch = run.best
+        figures: dict[str, Any] = {}
         if settings.exact and dispatch is not None and status != "interrupted":
             others = _other_commitments(model, run) if may_recommit else ()
             try:
                 relaxed, dispatch, closed = exact_dispatch(run, pool, compiled.cones(WEYMOUTH), others, started + limit)
-                figures = {"exact": closed, "relaxed_objective": relaxed.objective}
             except OutOfTime:
-                status = "time_limit"
+                status, figures = "time_limit", {"message": "The time ran out before the gas flows were exact."}
+            else:
+                figures = {"exact": True, "relaxed_objective": relaxed.objective}
+                if not closed:
+                    miss = labelled_result(model, compiled, run, dispatch, status=status).weymouth_errors
+                    dispatch, figures = relaxed, {"message": not_exact(miss)}
     timings |= {kind: pool.seconds[kind] + own_seconds[kind] for kind in ("milp", "cone", "waiting")}
     result = labelled_result(model, compiled, run, dispatch, status=status, timings=pd.Series(timings), **figures)
-    if status == "optimal" and run.best is not dispatch and (result.gap is None or result.gap > run.gap):
+    if status == "optimal" and result.exact and (result.gap is None or result.gap > run.gap):
         result = replace(result, status="feasible")
-    if settings.exact and not result.exact and (errors := result.weymouth_errors) is not None:
-        result = replace(result, message=f"No exact gas flow was found. The nearest fails in {worst_place(errors)}.")
     return replace(result, seconds=time.time() - started)
 
 

@@ -57,7 +57,16 @@ def summarise(result: Result) -> str:
     return "\n".join(lines)
 
 
-def worst_place(errors: xr.DataArray) -> str:
+def not_exact(errors: xr.DataArray | None) -> str:
+    """Why a dispatch is the relaxed one, from the Weymouth errors of the nearest attempt at an exact one."""
+    assert errors is not None
+    return (
+        "No exact gas flow was found, so this is the relaxed dispatch. "
+        f"The nearest attempt was {float(errors.max()):.2f} bar off in {_worst_place(errors)}."
+    )
+
+
+def _worst_place(errors: xr.DataArray) -> str:
     worst = errors.isel(errors.argmax(...))
     return f"pipe {worst.pipeline.item()}, time {worst.time.item()}, scenario {worst.scenario.item()}"
 
@@ -69,7 +78,7 @@ def _flows(result: Result) -> str:
     if (worst := float(errors.max())) <= ACCEPTED_FLOW_ERROR:
         return f"The gas flows {'are exact: they ' * result.exact}obey Weymouth to {worst:.4f} bar."
     advice = "" if result.message or result.pipe_law["name"] == "Piecewise" else " Ask for exact flows to correct that."
-    return f"The gas flows are not physical: they are {worst:.2f} bar off Weymouth in {worst_place(errors)}.{advice}"
+    return f"The gas flows are not physical: they are {worst:.2f} bar off Weymouth in {_worst_place(errors)}.{advice}"
 
 
 def _directions(result: Result) -> str:
