@@ -236,13 +236,16 @@ class Master:
                 found = self.at(found.x, gap, deadline)
                 best = best if best.x is None else self.at(best.x, gap, deadline)
             best = min(best, found, key=lambda solution: solution.objective)
+            if _within(GRACE * gap, best, bound):
+                return replace(best, status="optimal", bound=min(bound, best.objective))
             if (
-                _within(GRACE * gap, best, bound)
-                or not changed
-                or (status != "optimal" and best.x is not None)
+                not changed
+                or (status != "optimal" and "good_enough" not in effort and best.x is not None)
                 or seconds_until(deadline) == 0
             ):
                 return replace(best, status=status, bound=min(bound, best.objective))
+            if effort.get("nodes") is None and bound > -np.inf:  # the bound stands, so do not prove it again
+                effort["good_enough"] = bound + gap * abs(bound) * (1 + GRACE) / 2
 
     def _separate(self, solution: Solution, gap: float, tangents: bool) -> bool:
         assert solution.x is not None

@@ -14,7 +14,7 @@ from ieskit.solvers.program import Program, Solution, typical_cost
 log = logging.getLogger(__name__)
 
 Status = highspy.HighsModelStatus
-STOPPED = (Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt, Status.kIterationLimit)
+STOPPED = (Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt, Status.kIterationLimit, Status.kObjectiveTarget)
 OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,  # the workers are the parallelism
@@ -101,7 +101,7 @@ class Highs:
     @timed("milp")
     def _simplex(self, seconds: float) -> highspy.HighsModelStatus:
         self._run_started = self._highs.getRunTime()  # for an LP, the limit counts all earlier runs too
-        self._set(solve_relaxation=True, time_limit=self._run_started + seconds)
+        self._set(solve_relaxation=True, objective_target=-np.inf, time_limit=self._run_started + seconds)
         return self._run()
 
     def duals(self) -> np.ndarray:
@@ -116,8 +116,9 @@ class Highs:
         start: np.ndarray | None = None,
         nodes: int | None = None,
         heuristics: bool = True,
+        good_enough: float = -np.inf,
     ) -> Solution:
-        """Solve to a relative gap, from a `start` if there is one."""
+        """Solve to a relative gap or a `good_enough` objective, from a `start` if there is one."""
         if not self.integer.any():
             return self.relax(deadline)
         highs, basis = self._highs, self._highs.getBasis()
@@ -127,6 +128,7 @@ class Highs:
             mip_rel_gap=float(gap),
             time_limit=seconds_until(deadline),
             mip_max_nodes=nodes or NO_NODE_LIMIT,
+            objective_target=float(good_enough / self.scale),
             mip_heuristic_effort=0.05 * heuristics,
             mip_heuristic_run_rins=heuristics,
             mip_heuristic_run_rens=heuristics,
