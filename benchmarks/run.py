@@ -9,7 +9,6 @@ import json
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from measure import measure, mpisppy, ours
 import ieskit
 
 Rows = Iterator[tuple[str, dict[str, Any]]]
-TARGET_RATIO = 210  # the extensive forms are capped at this multiple of our time
+TARGET_RATIO = 205  # the extensive forms are capped at this multiple of our time
 HEDGING_RATIO = 30  # and mpi-sppy's hedging at this one
 SCENARIO_COUNTS = (15, 50, 150)
 
@@ -45,18 +44,17 @@ def core(data: Path, scratch: Path) -> Rows:
 
 
 def extensive(data: Path, scratch: Path) -> Rows:
-    """paper-2 to 0.01% beside the extensive forms. Their searches use one core, so they run two at a time."""
+    """paper-2 to 0.01% beside the extensive forms."""
     case = data / "reference/paper-2"
     yield "paper-2, auto", (fastest := ours("solve", case))
-    cap, words = (round(TARGET_RATIO * fastest["seconds"]), ("solve", case, "--strategy", "monolithic", "--workers", 1))
+    cap, words = round(TARGET_RATIO * fastest["seconds"]), ("solve", case, "--strategy", "monolithic")
     peers: dict[str, Callable[[], dict[str, Any]]] = {
-        "extensive form in SCIP": lambda: ours(*words, "--option", "solver=scip", cap=cap),
         "extensive form in HiGHS": lambda: ours(*words, cap=cap),
+        "extensive form in SCIP": lambda: ours(*words, "--option", "solver=scip", cap=cap),
         "mpi-sppy's extensive form": lambda: mpisppy("extensive", case, 1e-4, cap),
     }
-    with ThreadPoolExecutor(2) as cores:
-        for name, row in zip(peers, cores.map(lambda peer: peer(), peers.values()), strict=True):
-            yield f"paper-2, {name}", row | {"ratio": row["seconds"] / fastest["seconds"]}
+    for name, peer in peers.items():
+        yield f"paper-2, {name}", (row := peer()) | {"ratio": row["seconds"] / fastest["seconds"]}
 
 
 def hedging(data: Path, scratch: Path) -> Rows:

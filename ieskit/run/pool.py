@@ -1,6 +1,5 @@
 """The workers of one run, on dask.distributed."""
 
-import logging
 import os
 import threading
 import time
@@ -8,14 +7,13 @@ import uuid
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
 from ieskit.errors import IeskitError, InputError
 from ieskit.problem.problem import Problem
 from ieskit.solvers.clock import recording
-
-LOOPBACK = "127.0.0.1"
 
 
 class Workspace:
@@ -67,6 +65,8 @@ class Pool(ExitStack):
         self._homes: list[str] = []  # the address of each thread of a lent cluster
         if client is not None:
             self._borrow(client)
+        self._threads = ThreadPoolExecutor(self.workers, "ieskit")
+        self.callback(self._threads.shutdown, cancel_futures=True)
 
     def _borrow(self, client: Any) -> None:
         from distributed import Client
@@ -85,26 +85,10 @@ class Pool(ExitStack):
             self._shared = client.submit(Workspace, self.workspace.problem, key=f"ieskit-problem-{uuid.uuid4().hex}")
         self.callback(self._shared.release)
 
-    def _start(self) -> None:
-        from distributed import Client, Scheduler, SpecCluster, Worker
-        from distributed.comm.inproc import global_manager
-
-        # In-process addresses only bear a host's name. Left unset, dask asks the network for one.
-        global_manager._ip = getattr(global_manager, "_ip", None) or LOOPBACK
-        private = {"protocol": "inproc://", "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-        cluster = SpecCluster(
-            scheduler={"cls": Scheduler, "options": private},
-            workers={0: {"cls": Worker, "options": private | {"nthreads": self.workers, "memory_limit": 0}}},
-            silence_logs=logging.CRITICAL,
-        )
-        self._client = self.enter_context(Client(self.enter_context(cluster), set_as_default=False))
-        self._shared = self._client.scatter([self.workspace], hash=False)[0]
-
     def map(self, task: Callable, calls: Sequence[tuple], *, sticky: bool = False) -> list[Any]:
         """`task(workspace, *call)` for each call. With `sticky`, the nth call goes to the same worker each time."""
         start = time.perf_counter()
-        inline = not self._homes and (self.workers == 1 or len(calls) <= 1) and (self._client is None or not sticky)
-        if inline:
+        if self._client is None and (self.workers == 1 or len(calls) <= 1):
             outcomes = [_timed_call(task, self.workspace, *call) for call in calls]
         else:
             outcomes = self._gather(task, calls, sticky)
@@ -121,7 +105,7 @@ class Pool(ExitStack):
 
     def _gather(self, task: Callable, calls: Sequence[tuple], sticky: bool) -> list[tuple]:
         if self._client is None:
-            self._start()
+            return list(self._threads.map(lambda call: _timed_call(task, self.workspace, *call), calls))
         futures, name = [], f"ieskit-{uuid.uuid4().hex}"
         try:
             for number, call in enumerate(calls):
