@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
-from ieskit.strategy import Cut, Dispatch, InputError, Master, OutOfTime, Problem, Run, register
+from ieskit.strategy import Cut, Dispatch, InputError, Master, OutOfTime, Problem, Run, Solution, register
 
 PATIENCE = 5  # iterations without progress that end the relaxed phase
 LOOSE_SHARE = 0.3  # of the gap that is still open: no master is solved closer than that
@@ -116,24 +116,33 @@ class _BendersMaster(Master):
             cover = np.r_[cost / self.unit, -covered[number], surplus]
             self.add_rows(sp.csr_array(cover[None]), np.array([-constant / self.unit]))
         self._own = np.arange(len(problem.scenarios[0].cost)) >= self.size
-        self._add_cost_cuts([Cut(s, anchor, self._own) for s, anchor in zip(problem.scenarios, anchors, strict=True)])
+        self.run = run
+        self._cuts: list[np.ndarray] = []  # for each round, a row a scenario: the slopes, the constant, and its kind
+        for cuts in run.resumed.get("cuts", [self._as_rows(anchors)]):
+            self._add_cuts(cuts)
 
     def cut(self, dispatch: Dispatch) -> None:
-        cuts = [Cut(s, found, self._own) for s, found in zip(self.problem.scenarios, dispatch.scenarios, strict=True)]
-        self._add_cost_cuts(cuts)
-        for scenario, solution, cut in zip(self.problem.scenarios, dispatch.scenarios, cuts, strict=True):
+        self._add_cuts(self._as_rows(dispatch.scenarios))
+        for scenario, solution in zip(self.problem.scenarios, dispatch.scenarios, strict=True):
             self.learn(scenario, solution)
-            if cut.is_feasibility:
-                slope, constant = cut.slope[: self.size], cut.constant(scenario)
-                scale = np.abs(slope).max(initial=0) or abs(constant)
-                self.add_rows(sp.csr_array(-slope[None] / scale), np.array([constant / scale]))
+        self.run.remember(cuts=list(self._cuts))
 
-    def _add_cost_cuts(self, cuts: list[Cut]) -> None:
-        pairs = list(zip(self.problem.scenarios, cuts, strict=True))
-        slopes = self.mix @ np.array([(cut.slope + s.cost)[: self.size] for s, cut in pairs]) / self.unit
-        constants = self.mix @ np.array([cut.constant(s) + s.offset for s, cut in pairs]) / self.unit
-        usable = self.mix @ np.array([cut.is_feasibility for cut in cuts]) == 0
-        rows = np.hstack([-slopes, np.zeros((len(slopes), self.width - self.size)), np.eye(len(slopes))])
+    def _as_rows(self, solutions: list[Solution]) -> np.ndarray:
+        rows = []
+        for scenario, solution in zip(self.problem.scenarios, solutions, strict=True):
+            cut = Cut(scenario, solution, self._own)
+            cost, offset = (0, 0) if cut.is_feasibility else (scenario.cost, scenario.offset)
+            rows.append(np.r_[(cut.slope + cost)[: self.size], cut.constant(scenario) + offset, cut.is_feasibility])
+        return np.array(rows)
+
+    def _add_cuts(self, cuts: np.ndarray) -> None:
+        self._cuts.append(cuts)
+        slopes, constants, is_feasibility = cuts[:, :-2], cuts[:, -2], cuts[:, -1] > 0
+        usable, mix = self.mix @ is_feasibility == 0, self.mix / self.unit
+        rows = np.hstack([-mix @ slopes, np.zeros((len(mix), self.width - self.size)), np.eye(len(mix))])
         # Where load is shed, slopes are a million times the usual. Each row is scaled to lie around 1.
         scale = np.sqrt(np.abs(rows).max(axis=1))
-        self.add_rows(sp.csr_array((rows / scale[:, None])[usable]), (constants / scale)[usable])
+        self.add_rows(sp.csr_array((rows / scale[:, None])[usable]), (mix @ constants / scale)[usable])
+        for slope, constant in zip(slopes[is_feasibility], constants[is_feasibility], strict=True):
+            size = np.abs(slope).max(initial=0) or abs(constant)
+            self.add_rows(sp.csr_array(-slope[None] / size), np.array([constant / size]))

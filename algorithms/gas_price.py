@@ -26,7 +26,7 @@ def gas_price(problem: Problem, run: Run, *, groups: int = 20, keep_congested: b
     """
     if groups < 1:
         raise InputError("groups must be at least 1.")
-    price_and_commit(problem, run, groups=groups, keep_congested=keep_congested)
+    price_and_commit(problem, run, groups=groups, keep_congested=keep_congested, resumable=True)
 
 
 def price_and_commit(
@@ -37,9 +37,10 @@ def price_and_commit(
     keep_congested: bool = True,
     priced: np.ndarray | None = None,
     fixed: np.ndarray | None = None,
+    resumable: bool = False,
 ) -> None:
     """The loop of `gas-price`. With `fixed` decisions it searches only the others, and proves no bound."""
-    prices = _Prices(problem, run, Partition(problem, groups), priced, keep_congested)
+    prices = _Prices(problem, run, Partition(problem, groups), priced, keep_congested, resumable)
     share, roundings, bound = MASTER_SHARE, MOST_ROUNDINGS, -np.inf
     tried: set[bytes] = set()
     latest = np.asarray(prices.anchors[0].x)
@@ -87,12 +88,21 @@ class _Prices:
     """The master, and what it takes to build it again with finer groups or less of the gas network priced."""
 
     def __init__(
-        self, problem: Problem, run: Run, partition: Partition, priced: np.ndarray | None, keep_congested: bool
+        self,
+        problem: Problem,
+        run: Run,
+        partition: Partition,
+        priced: np.ndarray | None,
+        keep_congested: bool,
+        resumable: bool,
     ) -> None:
         self.problem, self.run, self.partition, self.keep_congested = problem, run, partition, keep_congested
         self.priced = problem.scenarios[0].priced if priced is None else priced
         self.anchors = run.anchors()
         self.lessons = [] if run.best is None else self._lessons(run.best)
+        self.resumable = resumable
+        if resumable and run.resumed:
+            self._recall(run.resumed)
         self.master = self._build()
 
     def commit(self, relaxed: Solution, gap: float, rounding: bool) -> Solution:
@@ -116,7 +126,7 @@ class _Prices:
         """A bound and a commitment from the windows of the horizon, each solved on its own and in parallel."""
         problem, deadline = self.problem, self.run.deadline
         windows = self.master.windows(relaxed, problem.step // WINDOW)
-        solutions = self.run.map(lambda _, window: window.solve(gap / 4, deadline), windows)
+        solutions = self.run.map(lambda _, window: window.solve(gap / 4, deadline), windows, [()] * len(windows))
         x = np.array(relaxed.x)
         for window, solution in zip(windows, solutions, strict=True):
             if solution.x is not None:
@@ -125,6 +135,23 @@ class _Prices:
 
     def _lessons(self, dispatch: Dispatch) -> list[tuple[int, Solution]]:
         return [(s, dispatch.scenarios[s]) for s in self.partition.representatives(dispatch)]
+
+    def _remember(self) -> None:
+        if self.resumable:
+            nowhere = np.full(len(self.priced), np.nan)
+            self.run.remember(
+                priced=self.priced,
+                group=self.partition.group_of,
+                scenario=[scenario for scenario, _ in self.lessons],
+                x=[nowhere if found.x is None else found.x for _, found in self.lessons],
+                duals=[found.duals for _, found in self.lessons],
+            )
+
+    def _recall(self, state: dict[str, np.ndarray]) -> None:
+        self.priced, self.partition.group_of = state["priced"], state["group"]
+        for scenario, x, duals in zip(state["scenario"], state["x"], state["duals"], strict=True):
+            solution = Solution("infeasible", duals=duals) if np.isnan(x).any() else Solution("optimal", x, duals=duals)
+            self.lessons.append((int(scenario), solution))
 
     def _build(self) -> Master:
         problem, groups = self.problem, self.partition.groups
@@ -141,6 +168,7 @@ class _Prices:
         allowed = max(HIDDEN_SHARE * dollars, 0.9 * dollars - (plan.objective - plan.bound))  # what the plan leaves
         if split := self.partition.split_by_estimate(self.run, plan.x, self.anchors[0], allowed):
             self.master = self._build()
+            self._remember()
         return split
 
     def learn(self, dispatch: Dispatch, unsteady: bool) -> bool:
@@ -158,4 +186,5 @@ class _Prices:
         else:
             for scenario, solution in lessons:
                 self.master.learn(self.problem.scenarios[scenario], solution)
+        self._remember()
         return bool(rebuild)

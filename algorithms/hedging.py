@@ -9,7 +9,18 @@ from typing import Any
 import numpy as np
 
 from ieskit.algorithms.gas_price import price_and_commit
-from ieskit.strategy import InputError, Master, OutOfTime, Problem, Run, register
+from ieskit.strategy import (
+    AGREEMENT,
+    InputError,
+    Master,
+    OutOfTime,
+    Problem,
+    Proximal,
+    Run,
+    Unbounded,
+    register,
+    require,
+)
 
 PenaltyRule = Callable[[Problem, int], np.ndarray]
 
@@ -19,8 +30,10 @@ GAP_PER_DECISION, LOOSEST_GAP = 4e-6, 5e-3  # an answer near the relaxation is t
 NODES_TIMES_DECISIONS = 5000
 WORTH_TIGHTENING = 3e-4  # a smaller gap is not worth another round of subproblems
 RETURNS_IN_A_CYCLE = 5  # times that the scenarios come back to the same commitments
+STALLED = 10  # iterations without a new least inconsistency, which is a cycle where decisions are continuous
 MOST_SCENARIOS_RELAXED = 200  # with more, their joint relaxation takes too long to be worth its bound
 DAMPING = 0.1  # of hedging's weights, where the bound must do with those
+STATE = ("iteration", "commitments", "weights", "mean", "reach", "stiffness", "ever_disagreed", "agreed_for")
 LARGEST_EPSILON = 12  # 2^epsilon commitments are dispatched
 
 
@@ -47,9 +60,9 @@ def mph(
     _check_options(kappa, epsilon, max_iterations, bundle_size, fix_after)
     hedging, ending = Hedging(problem, run, bundle_size, fix_after), None
     try:
-        for iteration in range(max_iterations + 1):
-            hedging.step(kappa * np.asarray(penalty(problem, iteration)))
-            if hedging.disagreeing.sum() <= epsilon:
+        while hedging.iteration <= max_iterations:
+            hedging.step(kappa * np.asarray(penalty(problem, hedging.iteration)))
+            if hedging.disagreeing.sum() <= epsilon and not hedging.disagreeing[~problem.binary].any():
                 if min(run.evaluate(*hedging.completions())) < np.inf:  # lines 17 to 23
                     break
                 hedging.exact = True  # a subproblem's prices may have hidden that the gas cannot arrive
@@ -63,10 +76,10 @@ def mph(
 
     if run.best is None:
         hedging.settle()
-    if polish and not run.should_stop():
-        price_and_commit(problem, run, fixed=np.where(hedging.ever_disagreed, np.nan, hedging.mean.round()))
+    if polish and not run.should_stop() and len(hedging.commitments):
+        price_and_commit(problem, run, fixed=np.where(hedging.ever_disagreed, np.nan, hedging.commitments[0]))
     if not run.should_stop():
-        with suppress(OutOfTime):
+        with suppress(OutOfTime, Unbounded):  # either way, the bound stays as it is
             hedging.prove_bound()
     return ending
 
@@ -93,7 +106,6 @@ class Hedging:
 
     def __init__(self, problem: Problem, run: Run, bundle_size: int, fix_after: int | None) -> None:
         problem.require_separable()
-        problem.require_binary()
         self.problem, self.run, self.fix_after = problem, run, fix_after
         count = -(-len(problem.scenarios) // bundle_size)
         self.bundles = [range(first, len(problem.scenarios), count) for first in range(count)]
@@ -102,59 +114,79 @@ class Hedging:
         self.commitments = np.zeros((0, problem.size))
         self.weights = np.zeros((count, problem.size))
         self.mean = np.zeros(problem.size)
-        self.ever_disagreed = np.zeros(problem.size, bool)
+        self.iteration = 0
+        self.reach, self.stiffness = np.ones((2, problem.size))  # of the proximal term; 1 for a binary decision
+        self.ever_disagreed = ~problem.first.integer[: problem.size]
         self.exact = False
         self.effort: dict[str, Any] = {
             "rounding_gap": min(GAP_PER_DECISION * problem.size, LOOSEST_GAP),
             "nodes": 1 + NODES_TIMES_DECISIONS // max(problem.size, 1),
         }
-        self._agreed_for = np.zeros(problem.size, int)
+        self.agreed_for = np.zeros(problem.size, int)
         self._visits: Counter[bytes] = Counter()
+        self._inconsistencies: list[float] = []
+        if run.resumed:
+            if len(run.resumed["weights"]) != count:
+                raise InputError("The checkpoint is of a run with another bundle_size.")
+            vars(self).update({name: run.resumed[name] for name in STATE}, iteration=int(run.resumed["iteration"]))
 
     def step(self, penalty: np.ndarray) -> None:
         """Lines 1 to 6 the first time, and lines 8 to 14 after that."""
-        first = not len(self.commitments)
-        # For a binary c, c² = c, so ½(c − c̄)² is (½ − c̄)·c plus a constant.
-        extra_cost = 0.0 if first else self.weights + penalty * (0.5 - self.mean)
+        first, binary, rho = not len(self.commitments), self.problem.binary, penalty * self.stiffness
+        # For a binary c, c² = c, so ½(c − c̄)² is (½ − c̄)·c plus a constant. For the others it is drawn in segments.
+        extra_cost, others = 0.0 if first else self.weights + binary * rho * (0.5 - self.mean), np.flatnonzero(~binary)
+        proximal = (
+            None if first or binary.all() else Proximal(others, rho[others], self.mean[others], self.reach[others])
+        )
         plans = self.run.solve_scenarios(
-            extra_cost, groups=self.bundles, fixed=self._settled(), exact=self.exact, **self.effort
+            extra_cost, groups=self.bundles, fixed=self._settled(), exact=self.exact, proximal=proximal, **self.effort
         )
         if np.isinf(plans.objectives).any():  # what was fixed leaves some scenario without a dispatch
-            self._agreed_for[:] = 0
+            self.agreed_for = 0 * self.agreed_for
             return self.step(penalty)
-        if first:
-            self.run.bound(self.probability @ plans.bounds)
         if not np.array_equal(plans.commitments, self.commitments):
             self._visits[plans.commitments.tobytes()] += 1
         previous, self.commitments = self.mean.round(), plans.commitments
         self.mean = self.shares @ self.commitments
-        self.weights = self.weights + penalty * (self.commitments - self.mean)
+        if first:
+            self.run.bound(self.probability @ plans.bounds)
+            # A cost for each unit of x becomes one for each unit squared, as Watson and Woodruff propose.
+            self.reach = np.maximum(np.ptp(self.commitments, axis=0), 1)
+            self.stiffness = 1 / np.maximum(self.shares @ np.abs(self.commitments - self.mean), 1)
+        self.weights = self.weights + penalty * self.stiffness * (self.commitments - self.mean)
 
-        self.ever_disagreed |= self.disagreeing | (not first and previous != self.mean.round())
-        self._agreed_for = np.where(self.disagreeing, 0, 1 + self._agreed_for * (previous == self.mean.round()))
-        inconsistency = self.shares @ np.linalg.norm(self.commitments - self.mean, axis=1)
-        self.run.iteration(disagreeing=int(self.disagreeing.sum()), inconsistency=float(inconsistency))
+        self.iteration += 1
+        self.ever_disagreed = self.ever_disagreed | self.disagreeing | (not first and previous != self.mean.round())
+        self.agreed_for = np.where(self.disagreeing, 0, 1 + self.agreed_for * (previous == self.mean.round()))
+        self._inconsistencies.append(float(self.shares @ np.linalg.norm(self.commitments - self.mean, axis=1)))
+        self.run.remember(**{name: getattr(self, name) for name in STATE})
+        self.run.iteration(disagreeing=int(self.disagreeing.sum()), inconsistency=self._inconsistencies[-1])
 
     @property
     def disagreeing(self) -> np.ndarray:
-        return np.ptp(self.commitments, axis=0) > 0
+        is_whole = self.problem.first.integer[: self.problem.size]
+        return np.ptp(self.commitments, axis=0) > np.where(is_whole, 0, AGREEMENT * self.reach)
 
     @property
     def is_cycling(self) -> bool:
-        return self._visits[self.commitments.tobytes()] > RETURNS_IN_A_CYCLE
+        stalled = np.argmin(self._inconsistencies[::-1]) >= STALLED and not self.problem.binary.all()
+        return stalled or self._visits[self.commitments.tobytes()] > RETURNS_IN_A_CYCLE
 
     def completions(self) -> list[np.ndarray]:
         """Every commitment that keeps what the scenarios agree on."""
         choices = list(product((0.0, 1.0), repeat=int(self.disagreeing.sum())))
-        completions = np.tile(self.commitments[0], (len(choices), 1))
+        completions = np.tile(self.mean, (len(choices), 1))
         completions[:, self.disagreeing] = choices
-        return list(completions)
+        return list(np.where(self.problem.first.integer[: self.problem.size], completions.round(), completions))
 
     def settle(self) -> None:
         """Find a schedule without agreement: on if any scenario wants it, the majority's, or some scenario's."""
         if not len(self.commitments):
             return
-        compromises = (self.problem.round_up(self.commitments.max(axis=0)), self.problem.nearest(self.mean))
+        compromises = (
+            self.problem.nearest(self.commitments.max(axis=0), upwards=True),
+            self.problem.nearest(self.mean),
+        )
         for commitment in compromises:
             if commitment is not None and (self.run.best is None or not self.run.should_stop()):
                 self.run.evaluate(commitment)
@@ -189,7 +221,7 @@ class Hedging:
         run.bound(self.probability @ plans.bounds)
 
     def _settled(self) -> np.ndarray | None:
-        if self.fix_after is None or not (settled := self._agreed_for >= self.fix_after).any():
+        if self.fix_after is None or not (settled := self.agreed_for >= self.fix_after).any():
             return None
         return np.where(settled, self.commitments[0], np.nan)
 
@@ -202,5 +234,4 @@ def _check_options(kappa: float, epsilon: int, max_iterations: int, bundle_size:
         "bundle_size must be at least 1.": bundle_size >= 1,
         "fix_after must be at least 1.": fix_after is None or fix_after >= 1,
     }
-    if broken := [rule for rule, holds in rules.items() if not holds]:
-        raise InputError(*broken)
+    require(rules)

@@ -38,6 +38,17 @@ class Partition:
         return np.array([self._weight(group) for group in self.groups])
 
     @property
+    def group_of(self) -> np.ndarray:
+        """The number of each scenario's group."""
+        numbers = np.repeat(np.arange(len(self.groups)), list(map(len, self.groups)))
+        return numbers[np.argsort(np.concatenate(self.groups))]
+
+    @group_of.setter
+    def group_of(self, numbers: np.ndarray) -> None:
+        self.groups = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+        self.means = [self.problem.mean(group) for group in self.groups]
+
+    @property
     def is_merged(self) -> bool:
         return len(self.groups) < len(self.problem.scenarios)
 
@@ -56,8 +67,8 @@ class Partition:
             return _estimate(problem, [problem.scenarios[s] for s in batch], x, anchor, deadline)
 
         try:
-            batches = run.map(estimate, [range(s, min(s + BATCH, count)) for s in range(0, count, BATCH)])
-            costs = [cost for batch in batches for cost in batch]
+            batches = [range(s, min(s + BATCH, count)) for s in range(0, count, BATCH)]
+            costs = [cost for batch in run.map(estimate, batches, needs=batches) for cost in batch]
             return self._split(costs, lambda means: _estimate(self.problem, means, x, anchor, deadline), dollars)
         except OutOfTime:  # what time is left goes to dispatching x
             return False

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import ieskit
-from ieskit.analysis.compare import generation_costs
-from ieskit.analysis.plots import draw_dispatch, draw_inconsistency, plot_bounds, save
 from ieskit.formats.files import atomic
 from ieskit.run.pool import available_cores
+from ieskit.studies.compare import generation_costs
+from ieskit.views.plots import draw_dispatch, draw_inconsistency, plot_bounds, save
 
 FULL_LIMIT, QUICK_LIMIT = 240.0, 30.0  # seconds for each run
 PAPERS_WORKERS = (1, 2, 4)

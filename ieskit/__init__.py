@@ -1,7 +1,7 @@
 """Day-ahead stochastic unit commitment for coupled electricity and gas systems.
 
-The public names are those below, and those of `ieskit.strategy`, `ieskit.wind` and `ieskit.testing`.
-They are imported on first use, so that the command line starts at once.
+The public names are those below, and those of `ieskit.components`, `ieskit.strategy`, `ieskit.wind` and
+`ieskit.testing`. They are imported on first use, so that the command line starts at once.
 """
 
 from importlib import import_module
@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ieskit.analysis.check import check as check
-    from ieskit.analysis.compare import compare as compare
     from ieskit.analysis.result import Result as Result
     from ieskit.analysis.result_file import read_result as read_result
     from ieskit.api import evaluate as evaluate
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
     from ieskit.errors import InputWarning as InputWarning
     from ieskit.errors import SolverError as SolverError
     from ieskit.formats.cases import read_case as read_case
-    from ieskit.formats.folder import write_case as write_case
+    from ieskit.formats.cases import write_case as write_case
     from ieskit.formats.ndbc import read_ndbc as read_ndbc
     from ieskit.model.model import Model as Model
     from ieskit.model.pipe_laws import Cone as Cone
@@ -27,22 +26,38 @@ if TYPE_CHECKING:
     from ieskit.model.pipe_laws import Piecewise as Piecewise
     from ieskit.run.registry import register as register
     from ieskit.run.registry import strategies as strategies
+    from ieskit.studies.compare import compare as compare
+    from ieskit.studies.out_of_sample import out_of_sample as out_of_sample
+    from ieskit.studies.sweep import sweep as sweep
+    from ieskit.studies.worth import worth as worth
+    from ieskit.system.suspicions import validate as validate
     from ieskit.system.system import System as System
+    from ieskit.twostage.model import TwoStage as TwoStage
+    from ieskit.twostage.smps_reader import read_smps as read_smps
+    from ieskit.twostage.smps_writer import write_smps as write_smps
+    from ieskit.views.plots import plot_sweep as plot_sweep
 
 _MODULES = {
     "analysis.check": ["check"],
-    "analysis.compare": ["compare"],
     "analysis.result": ["Result"],
     "analysis.result_file": ["read_result"],
     "api": ["evaluate", "solve"],
     "errors": ["IeskitError", "InputError", "InputWarning", "SolverError"],
-    "formats.cases": ["read_case"],
-    "formats.folder": ["write_case"],
+    "formats.cases": ["read_case", "write_case"],
     "formats.ndbc": ["read_ndbc"],
     "model.model": ["Model"],
     "model.pipe_laws": ["Cone", "Envelope", "Piecewise"],
     "run.registry": ["register", "strategies"],
+    "studies.compare": ["compare"],
+    "studies.out_of_sample": ["out_of_sample"],
+    "studies.sweep": ["sweep"],
+    "studies.worth": ["worth"],
+    "system.suspicions": ["validate"],
     "system.system": ["System"],
+    "twostage.model": ["TwoStage"],
+    "twostage.smps_reader": ["read_smps"],
+    "twostage.smps_writer": ["write_smps"],
+    "views.plots": ["plot_sweep"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)
@@ -51,7 +66,7 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"ieskit.{_HOMES[name]}"), name)
-    if name in ("strategy", "testing", "wind"):
+    if name in ("components", "strategy", "testing", "wind"):
         return import_module(f"ieskit.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("ieskit")

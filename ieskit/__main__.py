@@ -1,3 +1,3 @@
-from ieskit.cli import main
+from ieskit.cli import run
 
-main(prog_name="ieskit")
+run()

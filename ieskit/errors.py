@@ -1,9 +1,12 @@
 """The errors that ieskit raises on purpose."""
 
+import logging
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 MOST_PROBLEMS_SHOWN = 50
+
+logging.getLogger("ieskit").addHandler(logging.NullHandler())  # quiet, unless the application sets up logging
 
 
 class IeskitError(Exception):
@@ -28,6 +31,10 @@ class SolverError(IeskitError, RuntimeError):
     """A solver gave neither an answer nor a proof that there is none."""
 
 
+class Unbounded(SolverError):
+    """The objective has no lower limit."""
+
+
 class OutOfTime(IeskitError):
     """The time limit came in the middle of a step. A strategy that lets this through ends as `time_limit`."""
 
@@ -38,6 +45,12 @@ class Infeasible(IeskitError):
 
 class InputWarning(UserWarning):
     """The input was read, but may not say what its author meant."""
+
+
+def require(rules: dict[str, object]) -> None:
+    """Raise an InputError with each sentence whose rule does not hold."""
+    if broken := [rule for rule, holds in rules.items() if not holds]:
+        raise InputError(*broken)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -9,8 +9,9 @@ import xarray as xr
 
 from ieskit.analysis.check import check
 from ieskit.analysis.result import Result
-from ieskit.api import evaluate, execute, solve
+from ieskit.api import evaluate, solve
 from ieskit.errors import IeskitError, InputError
+from ieskit.execution import execute
 from ieskit.model.model import Model
 from ieskit.problem.problem import Problem
 from ieskit.run.registry import Strategy

@@ -1,6 +1,7 @@
 """Every numerical tolerance of the solution methods."""
 
 DEFAULT_GAP = 1e-4  # relative
+EVALUATION_GAP = 1e-6  # relative: for the decisions that `evaluate` is not given
 SMALLEST_GAP = 1e-7  # relative: the solvers' own accuracy, which stands in for a smaller request
 FEASIBILITY = 1e-6  # in a row's own unit (MW, kSm³/h, bar): a smaller violation is none
 INTEGRALITY = 1e-6  # distance from a whole number
@@ -12,5 +13,8 @@ ACTIVE_DUAL = 1e-6  # relative to a typical cost: a smaller dual marks a slack r
 BOUND_NOISE = 1e-5  # relative: how far rounding may lift a bound above a schedule's objective
 CHECK_QUANTITY = 1e-3  # in a rule's own unit (MW, kSm³, kSm³/h, bar): what the independent check lets pass
 CHECK_COST = 1e-6  # relative: the same for costs
+OUTAGE_OVERLOAD = 1e-4  # MW: a smaller overload after a line's failure is none
+SOLE_PATH = 1e-7  # the share of a transfer that goes round a line, below which there is no other way
+AGREEMENT = 1e-3  # relative: how near the scenarios' continuous decisions must be for hedging to take them as one
 EXACT_FLOW = 1e-3  # bar: the Weymouth error that exact dispatch aims for
 ACCEPTED_FLOW_ERROR = 0.01  # bar: the largest Weymouth error of a result that is called exact

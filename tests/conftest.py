@@ -3,6 +3,18 @@ import pytest
 import ieskit
 
 
+@pytest.fixture(autouse=True)
+def nothing_stays_registered():
+    from ieskit.model.component import registered
+    from ieskit.system.schema import SERIES, TABLES
+
+    before = [(registry, dict(registry)) for registry in (registered, SERIES, TABLES)]
+    yield
+    for registry, content in before:
+        registry.clear()
+        registry.update(content)
+
+
 @pytest.fixture(scope="session")
 def tiny():
     return ieskit.read_case("tiny")

@@ -4,9 +4,11 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ieskit
+from ieskit.system.system import ALL_SETTINGS
 
 SHARED = Path(os.environ.get("IESKIT_SHARED", Path(__file__).parents[2] / "shared"))
 
@@ -16,6 +18,13 @@ def shared(path):
     if not (SHARED / path).exists():
         pytest.skip(f"../shared/{path} is not here")
     return SHARED / path
+
+
+def assert_same(a, b):
+    assert {name: getattr(a, name) for name in ALL_SETTINGS} == {name: getattr(b, name) for name in ALL_SETTINGS}
+    assert list(a.tables) == list(b.tables)
+    for name, table in a.tables.items():
+        pd.testing.assert_frame_equal(table, b.tables[name], check_exact=True)
 
 
 def one_bus(units, load, **more):

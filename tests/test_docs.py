@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from ieskit.cli import main
 from ieskit.run.registry import find
-from ieskit.system import schema, system
+from ieskit.system import schema, spec, system
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "cases/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -70,12 +70,12 @@ def schema_tables():
 
     sections = {"case.toml": schema.SETTINGS, "[gas]": schema.GAS_CONSTANTS, "[wind]": schema.WIND_RECIPE}
     text = "".join(table(f"`{title}`", "Setting", fields.values()) for title, fields in sections.items())
-    text += "".join(table(f"`{t.name}.csv`", "Column", (schema.NAME, *t.fields)) for t in schema.TABLES.values())
+    text += "".join(table(f"`{t.name}.csv`", "Column", (*[spec.NAME] * t.named, *t.columns)) for t in schema.TABLES.values())
     text += "\n### Time series\n\n| File | Key columns | Other columns | Unit | Meaning |\n|---|---|---|---|---|\n"
-    keys = {"never": "`time`", "optional": "`time`, and `scenario` if it varies", "always": "`scenario`, `time`"}
+    keys = {False: "`time`", True: "`time`, and `scenario` if it varies"}
     for s in schema.SERIES.values():
-        columns = f"one for each of `{s.columns}`" + ("" if s.complete else "; a missing one is 0")
-        text += f"| `{s.name}.csv` | {keys[s.scenario]} | {columns} | {s.value.unit} | {s.value.meaning} |\n"
+        columns = f"one for each of `{s.of}`" + ("" if s.complete else f"; a missing one is {f'`{s.overrides}`' if s.overrides else 0}")
+        text += f"| `{s.name}.csv` | {keys[s.by_scenario]} | {columns} | {s.value.unit} | {s.value.meaning} |\n"
     return text
 
 

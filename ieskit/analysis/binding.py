@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 import xarray as xr
 
+from ieskit.system.networks import at_ends
 from ieskit.system.system import System
 
 REACHED = 1e-3  # in the limit's own unit (MW, bar, kSm³ or kSm³/h)
@@ -12,6 +13,11 @@ REACHED = 1e-3  # in the limit's own unit (MW, bar, kSm³ or kSm³/h)
 # The variable, its table, and the columns that limit its size.
 LIMITS = (
     ("line_flow", "lines", ("capacity",)),
+    ("link_flow", "links", ("flow_max",)),
+    ("battery_level", "batteries", ("level_max",)),
+    ("compressor_flow", "compressors", ("flow_max",)),
+    ("valve_flow", "valves", ("flow_max",)),
+    ("regulator_flow", "regulators", ("flow_max",)),
     ("pressure", "gas_nodes", ("pressure_min", "pressure_max")),
     ("production", "wells", ("production_min", "production_max")),
     ("storage_level", "storages", ("level_min", "level_max")),
@@ -38,10 +44,9 @@ def binding_limits(system: System, dispatch: xr.Dataset) -> pd.DataFrame:
 
 def _slacks(system: System, dispatch: xr.Dataset) -> Iterator[tuple[str, str, xr.DataArray]]:
     for variable, table, limits in LIMITS:
-        if variable in dispatch:
+        if variable in dispatch and table in system.tables:
             for limit in limits:
                 yield table, limit, abs(dispatch[variable]) - system.dataset(table)[limit]
     if "compressor_flow" in dispatch:
-        c, pressure = system.dataset("compressors"), dispatch["pressure"]
-        inlet, outlet = (pressure.sel(gas_node=c[end]).drop_vars("gas_node") for end in ("from_node", "to_node"))
+        inlet, outlet = at_ends(dispatch["pressure"], c := system.dataset("compressors"))
         yield "compressors", "ratio_max", outlet - c.ratio_max * inlet

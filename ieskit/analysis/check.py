@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ieskit.analysis.result import Result
-from ieskit.analysis.rules import Rule, Values, all_rules
+from ieskit.analysis.rules import all_rules
+from ieskit.analysis.rules.values import Rule, Values
 from ieskit.errors import InputError
 
 

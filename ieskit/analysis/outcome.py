@@ -1,4 +1,4 @@
-"""From the arrays of a finished run to a labelled Result."""
+"""From the arrays of a dispatch to a labelled Result."""
 
 from dataclasses import asdict, replace
 from typing import Any
@@ -10,48 +10,56 @@ import xarray as xr
 from ieskit.analysis.result import Result
 from ieskit.model.model import Model
 from ieskit.problem.compile import Compiled
-from ieskit.run.run import Dispatch, Run
+from ieskit.run.run import Dispatch
+from ieskit.system.schema import NETWORKS
+from ieskit.system.system import System
+
+BALANCES = [f"{carrier}_balance" for carrier in (*NETWORKS, "reserve")]
+NEGATED = "The model maximises, so its objective is shown with the opposite sign, as a cost."
 
 
-def labelled_result(model: Model, compiled: Compiled, run: Run, dispatch: Dispatch | None, **figures: Any) -> Result:
-    bounds = pd.DataFrame(run.trace, columns=["seconds", "objective", "lower_bound"], dtype=float)
+def labelled_result(compiled: Compiled, dispatch: Dispatch | None, **figures: Any) -> Result:
+    model = compiled.statement
     result = Result(
-        strategy=run.strategy,
-        system=model.system,
-        pipe_law={"name": type(model.pipe_law).__name__, **asdict(model.pipe_law)},
-        directions=model.directions,
-        lower_bound=run.lower_bound if np.isfinite(run.lower_bound) else None,
-        history=pd.DataFrame(run.history),
-        bounds=bounds.replace([np.inf, -np.inf], np.nan),
+        name=model.name,
+        probability=model.probability,
+        risk=None if model.risk is None else asdict(model.risk),
+        first_stage=tuple(compiled.problem.decisions),
+        message=NEGATED * (model.objective_sign < 0),
         **figures,
     )
+    if isinstance(model, Model):
+        law = {"name": type(model.pipe_law).__name__, **asdict(model.pipe_law)}
+        result = replace(result, system=model.system, pipe_law=law, directions=model.directions)
     if dispatch is None:
         return result
-    variables, row_duals, costs = compiled.unpack(dispatch.scenarios, ["power_balance", "gas_balance"])
-    on = variables.get(
-        "on",
-        xr.DataArray(
-            np.zeros((0, len(model.system.time))), [pd.Index([], name="unit", dtype=object), model.system.time]
-        ),
-    )
-    costs.pop("pressure_drop", None)
-    return replace(
-        result,
-        objective=dispatch.objective,
-        commitment=on.round().astype(int).rename("on"),
-        dispatch=xr.Dataset(variables | _prices(model, row_duals)),
-        costs=pd.Series(costs, dtype=float),
-    )
+
+    variables, duals, by_kind = compiled.unpack(dispatch.scenarios, BALANCES)
+    costs, objective = pd.DataFrame(by_kind, model.probability.indexes["scenario"], dtype=float), dispatch.objective
+    if model.risk is not None:
+        cvar = model.risk.cvar(costs.sum(axis=1).to_numpy(), compiled.probability)
+        objective, result = objective + model.risk.weight * (cvar - objective), replace(result, cvar=cvar)
+    if isinstance(model, Model):
+        nobody = xr.DataArray(
+            np.zeros((0, len(model.system.time))), [pd.Index([], object, name="unit"), model.system.time]
+        )
+        result = replace(result, commitment=variables.get("on", nobody).round().astype(int).rename("on"))
+        costs, variables = (
+            costs.drop(columns="pressure_drop", errors="ignore"),
+            variables | _prices(model.system, duals),
+        )
+    expected = pd.Series(compiled.probability @ costs.to_numpy(), list(costs.columns), dtype=float)
+    return replace(result, objective=objective, dispatch=xr.Dataset(variables), costs=expected, scenario_costs=costs)
 
 
-def _prices(model: Model, duals: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+def _prices(system: System, duals: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
     """What one more MWh or kSm³ of load would add to a scenario's objective."""
-    system, prices = model.system, {}
-    for carrier, table in (("power", "buses"), ("gas", "gas_nodes")):
-        if (dual := duals.get(f"{carrier}_balance")) is not None:
-            # More load may also be shed, so no price is above that of shedding.
-            shedding = system.dataset(table).unserved_cost.fillna(getattr(system, f"unserved_{carrier}_cost") or 0)
-            prices[f"{carrier}_price"] = (dual / system.step_hours).clip(
-                max=shedding.where(system.array(f"{carrier}_load") >= 0, np.inf)
-            )
+    prices = {}
+    for carrier, table in (NETWORKS | {"reserve": "reserve_zones"}).items():
+        if len(getattr(system, table)) and (dual := duals.get(f"{carrier}_balance")) is not None:
+            price = dual / system.step_hours
+            if carrier in NETWORKS:  # More load may also be shed, so no price is above that of shedding.
+                shedding = system.dataset(table).unserved_cost.fillna(getattr(system, f"unserved_{carrier}_cost") or 0)
+                price = price.clip(max=shedding.where(system.array(f"{carrier}_load") >= 0, np.inf))
+            prices[f"{carrier}_price"] = price
     return prices

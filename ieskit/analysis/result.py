@@ -1,15 +1,22 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ieskit.errors import InputError
 from ieskit.formats.files import PathLike
+from ieskit.system.networks import at_ends
 from ieskit.system.pipe_constants import pipe_table
 from ieskit.system.system import System
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 HEADLINE = ("status", "strategy", "objective", "expected_cost", "lower_bound", "gap", "iterations", "seconds")
 
@@ -20,9 +27,10 @@ class Result:
 
     status: str
     strategy: str
-    system: System  # with the scenarios that were solved
-    pipe_law: dict[str, Any]  # its name and settings
-    directions: xr.DataArray  # 1 or −1 by pipeline and time; the bound holds for these
+    system: System | None = None  # with the scenarios that were solved; a `TwoStage` model has none
+    pipe_law: dict[str, Any] = field(default_factory=dict)  # its name and settings
+    # 1 or −1 by pipeline and time. The bound holds for these.
+    directions: xr.DataArray = field(default_factory=lambda: xr.DataArray(np.zeros((0, 0)), dims=("pipeline", "time")))
     objective: float | None = None
     lower_bound: float | None = None
     commitment: xr.DataArray | None = None
@@ -35,6 +43,27 @@ class Result:
     exact: bool = False  # whether exact flows were asked for and found
     relaxed_objective: float | None = None  # of this commitment, before the flows were made exact
     message: str = ""
+    name: str = ""  # of the system or model
+    probability: xr.DataArray = field(default_factory=xr.DataArray)  # by scenario
+    first_stage: tuple[str, ...] = ()  # the names of the `decisions`
+    scenario_costs: pd.DataFrame = field(default_factory=pd.DataFrame)  # `costs`, with a row for each scenario
+    risk: dict[str, float] | None = None  # the alpha and weight of CVaR, if it is in the objective
+    cvar: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.system is not None and not self.probability.dims:
+            vars(self).update(name=self.system.name, probability=self.system.probability)
+
+    @property
+    def decisions(self) -> xr.Dataset:
+        """The first-stage variables, which `evaluate` takes."""
+        return self.dispatch[[name for name in self.first_stage if name in self.dispatch]]
+
+    def energy_system(self) -> System:
+        """`system`, for whatever cannot do without one."""
+        if self.system is None:
+            raise InputError("This takes the result of an energy system, and not that of a general two-stage model.")
+        return self.system
 
     @property
     def expected_cost(self) -> float | None:
@@ -66,12 +95,10 @@ class Result:
     @property
     def weymouth_errors(self) -> xr.DataArray | None:
         """How far each pipe's inlet pressure is from the one that its flow needs, in bar."""
-        if "gas_flow" not in self.dispatch:
+        if self.system is None or "gas_flow" not in self.dispatch:
             return None
         pipes, flow = pipe_table(self.system), self.dispatch["gas_flow"]
-        start, end = (
-            self.dispatch["pressure"].sel(gas_node=pipes[n]).drop_vars("gas_node") for n in ("from_node", "to_node")
-        )
+        start, end = at_ends(self.dispatch["pressure"], pipes)
         inlet, outlet = start.where(flow >= 0, end), end.where(flow >= 0, start)
         return abs(inlet - np.hypot(outlet, flow / pipes.flow_constant))
 
@@ -85,7 +112,7 @@ class Result:
         """The network limits that are reached: which, where, for how many hours and how likely."""
         from ieskit.analysis.binding import binding_limits
 
-        return binding_limits(self.system, self.dispatch)
+        return binding_limits(self.energy_system(), self.dispatch)
 
     def to_dict(self) -> dict[str, Any]:
         """The headline figures, fit for JSON."""
@@ -96,10 +123,13 @@ class Result:
             "relaxed_objective",
             "unserved_energy",
             "unserved_gas",
+            "cvar",
             "message",
         )
         figures = {name: getattr(self, name) for name in names}
         on = None if self.commitment is None else self.commitment.to_pandas().T.to_dict("list")
+        if self.first_stage not in ((), ("on",)):
+            figures["decisions"] = {name: array.to_numpy().tolist() for name, array in self.decisions.items()}
         return figures | {"costs": self.costs.to_dict(), "timings": self.timings.to_dict(), "commitment": on}
 
     def summary(self) -> str:
@@ -109,15 +139,45 @@ class Result:
         return summarise(self)
 
     def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `ieskit.read_result` opens. It holds the system too."""
+        """Write a netCDF file that `ieskit.read_result` opens. It holds the system too.
+
+        A name that ends in .xlsx or .csv is an `export`.
+        """
         from ieskit.analysis.result_file import write_result
 
-        write_result(self, path)
+        self.export(path) if Path(path).suffix.lower() in (".xlsx", ".csv") else write_result(self, path)
+
+    def export(self, path: PathLike) -> None:
+        """Write every table to a workbook (.xlsx) or a folder of CSV files, or only the commitment to a .csv file."""
+        from ieskit.analysis.export import export
+
+        export(self, path)
+
+    def plot(self, kind: str = "dispatch", path: PathLike | None = None, *, scenario: str | None = None) -> "Figure":
+        """A matplotlib figure, saved to `path` if given. Without a `scenario` it shows expected values.
+
+        The kinds are commitment, dispatch, wind, convergence, pressures, prices and networks.
+        """
+        from ieskit.views.plots import plot
+
+        return plot(self, kind, path, scenario)
+
+    def report(self, path: PathLike) -> None:
+        """Write one HTML page that works offline."""
+        from ieskit.views.report import write_report
+
+        write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        head, _, rest = self.summary().partition("\n")
+        folds = {"dispatch": self.dispatch._repr_html_(), "history": self.history.to_html(index=False, max_rows=30)}
+        more = "".join(f"<details><summary>{name}</summary>{html}</details>" for name, html in folds.items())
+        return f"<div><b>{escape(head)}</b><pre>{escape(rest)}</pre>{more}</div>"
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _expected_total(self, name: str) -> float | None:
-        if name not in self.dispatch:
+        if self.system is None or name not in self.dispatch:
             return None if self.objective is None else 0.0
         return float((self.dispatch[name].clip(min=0) * self.system.probability).sum()) * self.system.step_hours

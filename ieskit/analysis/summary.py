@@ -7,6 +7,7 @@ import xarray as xr
 from ieskit.analysis.result import Result
 from ieskit.tolerances import ACCEPTED_FLOW_ERROR
 
+MOST_VALUES = 20  # of one decision
 ENDINGS = {
     "optimal": "the gap is proven",
     "converged": "the method ended by its own rule",
@@ -21,9 +22,7 @@ ENDINGS = {
 
 
 def summarise(result: Result) -> str:
-    lines = [
-        f"{result.system.name} by {result.strategy}: {result.status} ({ENDINGS[result.status]}), {result.seconds:.1f} s"
-    ]
+    lines = [f"{result.name} by {result.strategy}: {result.status} ({ENDINGS[result.status]}), {result.seconds:.1f} s"]
     figures = []
     if result.objective is not None:
         figures.append(("Expected cost", f"{result.expected_cost:,.2f}", "$"))
@@ -32,7 +31,16 @@ def summarise(result: Result) -> str:
             for kind, cost in result.costs.items()
             if abs(cost) >= 0.5
         ]
-        figures.append(("Objective", f"{result.objective:,.2f}", "$, with the pressure-drop term"))
+        if result.risk is not None:
+            tail = f"$, the mean of the dearest {1 - result.risk['alpha']:.3g} of outcomes"
+            figures.append(("CVaR", f"{result.cvar:,.2f}", f"{tail}, weighted {result.risk['weight']:g}"))
+        figures.append(
+            (
+                "Objective",
+                f"{result.objective:,.2f}",
+                "$" + ", with the pressure-drop term" * bool(result.directions.size),
+            )
+        )
     if result.exact:
         figures.append(("Relaxed objective", f"{result.relaxed_objective:,.2f}", "$, before the flows were made exact"))
     if result.lower_bound is not None:
@@ -44,16 +52,25 @@ def summarise(result: Result) -> str:
         figures.append(("Lower bound", f"{result.lower_bound:,.2f}", f"${held}"))
     if result.gap is not None:
         figures.append(("Gap", f"{100 * result.gap:.4f}", "%"))
-    if result.objective is not None:
+    if result.objective is not None and result.system is not None:
         figures.append(("Unserved energy", f"{result.unserved_energy:,.3f}", "MWh, expected"))
         figures.append(("Unserved gas", f"{result.unserved_gas:,.3f}", "kSm³, expected"))
     if figures:
         lines += ["", *(f"{name:<18}{value:>16} {unit}" for name, value, unit in figures)]
-    for paragraph in (result.message, _flows(result), _directions(result)):
+    for paragraph in (result.message, flows(result), _directions(result)):
         if paragraph:
-            lines += ["", textwrap.fill(paragraph, 100)]
+            lines += [
+                "",
+                *(
+                    textwrap.fill(line, 100, subsequent_indent="    " * line.startswith(" "))
+                    for line in paragraph.splitlines()
+                ),
+            ]
     if result.commitment is not None and result.commitment.size:
         lines += ["", *_schedule(result.commitment)]
+    for name, array in result.decisions.items():
+        if name != "on" or result.commitment is None:
+            lines += ["", *_decision(str(name), array)]
     return "\n".join(lines)
 
 
@@ -71,7 +88,7 @@ def _worst_place(errors: xr.DataArray) -> str:
     return f"pipe {worst.pipeline.item()}, time {worst.time.item()}, scenario {worst.scenario.item()}"
 
 
-def _flows(result: Result) -> str:
+def flows(result: Result) -> str:
     errors = result.weymouth_errors
     if errors is None:
         return ""
@@ -82,6 +99,8 @@ def _flows(result: Result) -> str:
 
 
 def _directions(result: Result) -> str:
+    if result.system is None:
+        return ""
     found = []
     for pipe in result.system.pipes.index[result.system.pipes.direction == ""]:
         backward = result.directions.sel(pipeline=pipe) < 0
@@ -101,3 +120,13 @@ def _schedule(commitment: xr.DataArray) -> list[str]:
         f"Commitment (# is on), time {steps[0]} to {steps[-1]}",
         *(f"  {n:<{width}}  {row}" for n, row in zip(names, rows, strict=True)),
     ]
+
+
+def _decision(name: str, array: xr.DataArray) -> list[str]:
+    if not array.dims:
+        return [f"{name}: {array.item():g}"]
+    values = array.to_series()
+    values = values[values.abs() > 1e-9]
+    rows = [f"  {label}  {value:g}" for label, value in values[:MOST_VALUES].items()]
+    more = [f"  and {len(values) - MOST_VALUES} more"] * (len(values) > MOST_VALUES)
+    return [f"{name}, where it is not 0", *rows, *more]

@@ -1,11 +1,17 @@
 """The command line. Each command imports what it needs when it runs, so that --help answers at once."""
 
+import gc
+import importlib
+import logging
+import os
+import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import click
 
-from ieskit.cli import results, solving, wind
+from ieskit.cli import cases, results, scenarios, solving, studies
 from ieskit.errors import IeskitError, InputError, InputWarning
 
 
@@ -25,21 +31,49 @@ class _Commands(click.Group):
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(package_name="ieskit")
-def main() -> None:
+@click.option(
+    "--plugin",
+    "plugins",
+    multiple=True,
+    metavar="FILE.py",
+    help="Run this file or module first, for what it registers.",
+)
+@click.option("-v", "--verbose", is_flag=True, help="Log what the run does, such as a solver's second attempt.")
+def main(plugins: tuple[str, ...], verbose: bool) -> None:
     """Day-ahead stochastic unit commitment for coupled electricity and gas systems.
 
-    A CASE is a folder, or one of the bundled tiny, paper-1, paper-2, rts24, rts24-cold and ieee118.
+    A CASE is a folder, one or more files of the formats that `convert` reads, or one of the bundled
+    tiny, paper-1, paper-2, rts24, rts24-cold and ieee118.
     The exit status is 0 with a schedule, 1 without one, and 2 for bad input.
     """
+    log = logging.getLogger("ieskit")
+    log.setLevel(logging.INFO if verbose else logging.WARNING)
+    log.addHandler(handler := logging.StreamHandler())
+    click.get_current_context().call_on_close(lambda: log.removeHandler(handler))
+    for plugin in plugins:
+        if plugin.endswith(".py"):
+            sys.path.insert(0, str(Path(plugin).resolve().parent))
+        try:
+            importlib.import_module(Path(plugin).stem if plugin.endswith(".py") else plugin)
+        except Exception as error:
+            raise InputError(f"The plug-in {plugin} cannot be loaded: {error!r}") from error
 
 
-for command in (
-    solving.solve,
-    solving.evaluate,
-    solving.strategies,
-    wind.scenarios,
-    results.check,
-    results.compare,
-    results.reproduce,
-):
-    main.add_command(command)
+def run() -> None:
+    """The program itself. It does not wait for a solver that was given up, or for Python to take itself apart."""
+    gc.set_threshold(100_000)  # building a model makes many small objects, and few cycles
+    try:
+        main()
+    except SystemExit as ending:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        if "ieskit.solvers.halt" in sys.modules and sys.modules["ieskit.solvers.halt"].solver_left_running():
+            os._exit(int(ending.code or 0))
+        gc.freeze()
+        raise
+
+
+for module in (solving, studies, cases, scenarios, results):
+    for command in vars(module).values():
+        if isinstance(command, click.Command):
+            main.add_command(command)

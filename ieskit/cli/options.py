@@ -3,10 +3,13 @@
 import json
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import click
+
+import ieskit
 
 
 def _writable(ctx: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
@@ -23,9 +26,31 @@ def output(name: str, meaning: str, *, folder: bool = False, **settings: Any) ->
     return click.option(name, type=kind, callback=_writable, help=meaning, **settings)
 
 
-case = click.argument("case")
+def _picture(ctx: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise click.BadParameter("the name must end in .png, .svg or .pdf.")
+    return _writable(ctx, parameter, path)
+
+
+case = click.argument("case", nargs=-1, required=True)
+result = click.argument("result", metavar="RESULT.nc")
+destination = click.argument("out", type=click.Path(path_type=Path), callback=_writable)
+plot = click.option(
+    "--plot", type=click.Path(path_type=Path), callback=_picture, help="Save a .png, .svg or .pdf picture."
+)
+strategy = click.option("--strategy", default="auto", help="One of those that `ieskit strategies` lists.")
+pairs = click.option(
+    "--option", "pairs", multiple=True, metavar="NAME=VALUE", help="An option of the strategy. May be repeated."
+)
+changes = click.option(
+    "--set",
+    "changes",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Change a setting, TABLE.COLUMN or TABLE.ROW.COLUMN. May be repeated.",
+)
 gap = click.option("--gap", default=1e-4, help="The relative gap to prove.")
-time_limit = click.option("--time-limit", type=float, help="In seconds, not counting reading and building.")
+time_limit = click.option("--time-limit", type=float, help="In seconds.")
 workers = click.option("--workers", type=int, help="Threads that solve scenarios.  [default: one a core]")
 client = click.option("--client", metavar="ADDRESS", help="A dask scheduler to run on instead.")
 exact = click.option("--exact", is_flag=True, help="Make the gas flows obey the Weymouth equation.")
@@ -33,21 +58,45 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 quiet = click.option("--quiet", is_flag=True, help="Show no progress.")
 
 
+def system(case: Sequence[str], changes: Sequence[str] = ()) -> "ieskit.System":
+    from ieskit.system.changes import changed
+
+    found = ieskit.read_case(*case)
+    for name, text in _split(changes).items():
+        found = changed(found, name, text)
+    return found
+
+
+def model(case: Sequence[str], changes: Sequence[str] = ()) -> Any:
+    if Path(case[0]).suffix.lower() not in (".cor", ".core", ".tim", ".sto"):
+        return ieskit.Model(system(case, changes))
+    if changes or len({Path(item).with_suffix("") for item in case}) > 1:
+        raise click.UsageError("An SMPS problem is read on its own, and --set is not for it.")
+    return ieskit.read_smps(case[0])
+
+
 def parse_pairs(pairs: Sequence[str]) -> dict[str, Any]:
-    """NAME=VALUE pairs. A value is a number, true, false or none if it can be, and else text."""
-    options: dict[str, Any] = {}
+    return {name.replace("-", "_"): _value(text) for name, text in _split(pairs).items()}
+
+
+def parse_lists(pairs: Sequence[str]) -> dict[str, list[Any]]:
+    lists = {name: [_value(word.strip()) for word in text.split(",")] for name, text in _split(pairs).items()}
+    return {name if "." in name else name.replace("-", "_"): values for name, values in lists.items()}
+
+
+def _split(pairs: Sequence[str]) -> dict[str, str]:
     for pair in pairs:
-        name, equals, text = (part.strip() for part in pair.partition("="))
-        if not equals or not name:
-            raise click.BadParameter(f'"{pair}" is not of the form NAME=VALUE.', param_hint="--option")
-        value: Any = {"true": True, "false": False, "none": None}.get(text.lower(), text)
-        for number in (float, int):
-            try:
-                value = number(text)
-            except ValueError:
-                break
-        options[name.replace("-", "_")] = value
-    return options
+        if "=" not in pair.strip()[1:]:
+            raise click.BadParameter(f'"{pair}" is not of the form NAME=VALUE.')
+    return {name.strip(): text.strip() for name, _, text in (pair.partition("=") for pair in pairs)}
+
+
+def _value(text: str) -> Any:
+    """A number, true, false or none if it can be, and else text."""
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
 def echo_json(value: Any) -> None:

@@ -1,7 +1,6 @@
-"""The commands that check and compare results."""
+"""The commands that take a saved result."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -10,7 +9,7 @@ from ieskit.cli import options
 
 
 @click.command()
-@click.argument("result", metavar="RESULT.nc")
+@options.result
 @options.as_json
 def check(result: str, as_json: bool) -> None:
     """Verify a saved result, rule by rule. The exit status is 1 if it fails."""
@@ -24,56 +23,31 @@ def check(result: str, as_json: bool) -> None:
 
 
 @click.command()
-@options.case
-@click.argument("names", nargs=-1, metavar="[STRATEGY]...")
-@click.option(
-    "--strategy",
-    "more",
-    multiple=True,
-    help="A strategy to compare. May be repeated.  [default: the paper's, and gas-price]",
-)
-@options.workers
-@options.client
-@options.gap
-@options.time_limit
-@options.output("--out", "Save the table as a CSV file.")
-@options.output("--plot", "Save the bounds over time as a picture: .png, .svg or .pdf.")
-@options.as_json
-@options.quiet
-def compare(
-    case: str,
-    names: tuple[str, ...],
-    more: tuple[str, ...],
-    out: Path | None,
-    plot: Path | None,
-    as_json: bool,
-    quiet: bool,
-    **settings: Any,
-) -> None:
-    """Solve a case by several strategies, and show them side by side."""
-    if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise click.BadParameter("the name must end in .png, .svg or .pdf.", param_hint="--plot")
-    chosen = [name for entry in (*names, *more) for name in entry.split(",")]
-    comparison = ieskit.compare(ieskit.Model(ieskit.read_case(case)), chosen or None, progress=not quiet, **settings)
-    if as_json:
-        options.echo_json(comparison.table.reset_index().to_dict("records"))
-    else:
-        click.echo(comparison)
-    if out is not None:
-        comparison.to_csv(out)
-    if plot is not None:
-        comparison.plot(plot)
-    if comparison.table.objective.isna().all():
-        raise click.exceptions.Exit(1)
+@options.result
+@options.output("--out", "The page to write.  [default: RESULT.html]")
+def report(result: str, out: Path | None) -> None:
+    """Write a saved result as one HTML page that works offline."""
+    ieskit.read_result(result).report(out := out or Path(result).with_suffix(".html"))
+    click.echo(f"Wrote {out}.")
 
 
 @click.command()
-@options.output("--out", "The folder for the tables and figures.", folder=True, default="reproduction")
-@click.option("--quick", is_flag=True, help="Cap each run at 30 s and not 240, and use only one number of workers.")
-@options.time_limit
-@options.quiet
-def reproduce(out: Path, quick: bool, time_limit: float | None, quiet: bool) -> None:
-    """Redo the paper's Tables 1 to 3 and Figures 1 and 2."""
-    from ieskit.cases.reproduce import reproduce_paper
+@options.result
+@click.argument("kind")
+@options.output("--out", "The .png, .svg or .pdf file to write.  [default: RESULT-KIND.png]")
+@click.option("--scenario", help="The scenario to show.  [default: the expected values]")
+def plot(result: str, kind: str, out: Path | None, scenario: str | None) -> None:
+    """Draw a saved result. KIND is commitment, dispatch, wind, convergence, pressures, prices or networks."""
+    ieskit.read_result(result).plot(
+        kind, out := out or Path(f"{Path(result).with_suffix('')}-{kind}.png"), scenario=scenario
+    )
+    click.echo(f"Wrote {out}.")
 
-    click.echo(reproduce_paper(out, quick=quick, time_limit=time_limit, progress=not quiet))
+
+@click.command()
+@options.result
+@options.destination
+def export(result: str, out: Path) -> None:
+    """Write a saved result's tables. OUT is a workbook (.xlsx), a folder for CSV files, or .csv for the commitment."""
+    ieskit.read_result(result).export(out)
+    click.echo(f"Wrote {out}.")

@@ -1,5 +1,6 @@
 """The commands that run one strategy."""
 
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,33 +12,43 @@ from ieskit.cli import options
 if TYPE_CHECKING:
     from ieskit.analysis.result import Result
 
-out = options.output("--out", "Save the result as a netCDF file.")
+out = options.output("--out", "Save the result as a netCDF file, or its tables as .xlsx.")
+report = options.output(
+    "--report", "Write an HTML report, by default beside --out.", is_flag=False, flag_value="-", metavar="[FILE.html]"
+)
 
 
 @click.command()
 @options.case
-@click.option("--strategy", default="auto", help="One of those that `ieskit strategies` lists.")
+@options.strategy
 @options.workers
 @options.client
 @options.gap
 @options.time_limit
-@click.option(
-    "--option", "pairs", multiple=True, metavar="NAME=VALUE", help="An option of the strategy. May be repeated."
-)
+@options.pairs
+@options.changes
 @options.exact
+@click.option("--cvar", nargs=2, type=float, metavar="ALPHA WEIGHT", help="Weigh in the dearest 1 - ALPHA of outcomes.")
+@options.output("--checkpoint", "Save progress in this file, and go on from it if it exists.")
 @out
+@report
 @options.as_json
 @options.quiet
 def solve(
-    case: str, strategy: str, pairs: tuple[str, ...], out: Path | None, as_json: bool, quiet: bool, **settings: Any
+    case: tuple[str, ...], strategy: str, pairs: tuple[str, ...], changes: tuple[str, ...], **settings: Any
 ) -> None:
-    """Find the commitment for a case."""
+    """Find the commitment for a case, or solve an SMPS problem, FILE.cor."""
+    started, own = time.time(), options.parse_pairs(pairs)
     from ieskit.run.registry import find
 
-    own = options.parse_pairs(pairs)
     find(strategy).check(own)
-    model = ieskit.Model(ieskit.read_case(case))
-    _report(ieskit.solve(model, strategy, progress=not quiet, **settings, **own), out, as_json)
+    outputs, model = _outputs(settings), options.model(case, changes)
+    if cvar := settings.pop("cvar"):
+        model.set_cvar(*cvar)
+    if (limit := settings["time_limit"]) is not None and limit > 0:  # reading and building count too
+        settings["time_limit"] = max(limit - (time.time() - started), 0)
+    settings["progress"] = not settings.pop("quiet")
+    _finish(ieskit.solve(model, strategy, **settings | own), **outputs)
 
 
 @click.command()
@@ -47,12 +58,15 @@ def solve(
 )
 @options.workers
 @options.client
+@options.changes
 @options.exact
 @out
+@report
 @options.as_json
-def evaluate(case: str, commitment: str, out: Path | None, as_json: bool, **settings: Any) -> None:
+def evaluate(case: tuple[str, ...], commitment: str, changes: tuple[str, ...], **settings: Any) -> None:
     """Dispatch every scenario at a given commitment."""
-    _report(ieskit.evaluate(ieskit.Model(ieskit.read_case(case)), commitment, **settings), out, as_json)
+    outputs = _outputs(settings)
+    _finish(ieskit.evaluate(options.model(case, changes), commitment, **settings), **outputs)
 
 
 @click.command()
@@ -72,12 +86,22 @@ def strategies() -> None:
             click.echo(f"    {option.name}" + (" (required)" if option.default is option.empty else f"={default}"))
 
 
-def _report(result: "Result", out: Path | None, as_json: bool) -> None:
+def _outputs(settings: dict[str, Any]) -> dict[str, Any]:
+    outputs = {name: settings.pop(name) for name in ("out", "report", "as_json")}
+    if outputs["report"] == Path("-"):
+        outputs["report"] = (outputs["out"] or Path("result")).with_suffix(".html")
+    return outputs
+
+
+def _finish(result: "Result", out: Path | None, report: Path | None, as_json: bool) -> None:
     if as_json:
         options.echo_json(result.to_dict())
     else:
         click.echo(result.summary())
     if out is not None:
         result.save(out)
+    if report is not None:
+        result.report(report)
+        click.echo(f"Wrote {report}.", err=True)
     if result.objective is None:
         raise click.exceptions.Exit(1)

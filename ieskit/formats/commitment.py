@@ -10,11 +10,11 @@ import xarray as xr
 from ieskit.errors import InputError, did_you_mean
 from ieskit.formats.csv_table import read_csv
 from ieskit.system.cells import Source, as_frame, header_key, typed
-from ieskit.system.schema import Field
+from ieskit.system.spec import Column
 from ieskit.system.system import System
 
-UNIT = Field("unit", "", "The unit's name", required=True, kind="text")
-STATE = Field("on", "", "1 if the unit is on", required=True, kind="whole", at_least=0, at_most=1)
+UNIT = Column("unit", "", "The unit's name", required=True, kind="text")
+STATE = Column("on", "", "1 if the unit is on", required=True, kind="whole", at_least=0, at_most=1)
 ROUNDING = 6  # decimals: a commitment from another solver may hold 0.9999999
 
 

@@ -3,15 +3,18 @@
 import csv
 import io
 import re
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ieskit.errors import InputError
-from ieskit.formats.files import decode, read_bytes
+from ieskit.errors import InputError, InputWarning
+from ieskit.formats.files import read_text
+from ieskit.formats.reading import Reading
 from ieskit.system.cells import Source, header_key
+from ieskit.system.schema import TABLES
 
 SEPARATORS = ",;\t|"
 HEADER_WITHIN = 30  # lines: titles and notes may stand above the header
@@ -22,21 +25,44 @@ FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run such a cell, unles
 
 
 def read_csv(path: Path, key: str, text_columns: Collection[str]) -> tuple[pd.DataFrame, Source]:
+    return parse_csv(read_text(path), path.name, key, text_columns)
+
+
+def parse_tables(texts: Mapping[str, tuple[str, str]]) -> Reading:
+    """A case's tables, from the label and the text of each. The problems of all are reported together."""
+    reading, problems = Reading(), []
+    for name, (label, text) in texts.items():
+        key, words = "time", ["scenario"]
+        if table := TABLES.get(name):
+            key = "name" if table.named else table.columns[0].name
+            words = ["name", *(column.name for column in table.columns if column.kind == "text")]
+        try:
+            reading.parts[name], reading.sources[name] = parse_csv(text, label, key, words)
+        except InputError as error:
+            problems += error.problems
+        else:
+            if not table and reading.parts[name].empty:
+                warnings.warn(f"{label} has a header but no rows.", InputWarning, stacklevel=2)
+    if problems:
+        raise InputError(*problems)
+    return reading
+
+
+def parse_csv(text: str, label: str, key: str, text_columns: Collection[str]) -> tuple[pd.DataFrame, Source]:
     """The cells as text. The header is the first line that has the column `key`."""
-    text = decode(read_bytes(path), path.name)
     if not text.strip(SEPARATORS + " \n"):
-        raise InputError(f"{path.name}: the file is empty. If the case has no such table, delete it.")
-    separator, skipped = _find_header(text, key, path.name)
+        raise InputError(f"{label}: the file is empty. If the case has no such table, delete it.")
+    separator, skipped = _find_header(text, key, label)
     lines = io.StringIO(text.split("\n", skipped)[-1])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         header = [_unguard(cell.strip()) for cell in next(reader)]
         numbered = [(reader.line_num + skipped, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
-        raise InputError(f"{path.name}, row {reader.line_num + skipped}: {error}.") from None
+        raise InputError(f"{label}, row {reader.line_num + skipped}: {error}.") from None
     repeated = header if len(header) > 1 else None  # as where tables were pasted together
     numbered = [(number, row) for number, row in numbered if any(row) and row != repeated]
-    source = Source(path.name, [number for number, _ in numbered])
+    source = Source(label, [number for number, _ in numbered])
     rows = [row + [""] * (len(header) - len(row)) for _, row in numbered]
     width = max(position for position, name in enumerate(header) if name) + 1
     source.complain_where(
@@ -73,7 +99,7 @@ def _with_decimal_points(cells: pd.DataFrame, separator: str, source: Source) ->
     return cells.map(lambda word: word.replace(",", ".") if word in commas else word)
 
 
-def _guard(cell: object) -> object:
+def guard(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell
 
 
@@ -83,4 +109,6 @@ def _unguard(cell: str) -> str:
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write a frame and its index, so that a spreadsheet shows text as text."""
-    frame.reset_index().map(_guard).rename(columns=_guard).to_csv(path, index=False, lineterminator="\n")
+    frame.reset_index(allow_duplicates=True).map(guard).rename(columns=guard).to_csv(
+        path, index=False, lineterminator="\n"
+    )

@@ -5,11 +5,13 @@ import os
 import shutil
 import uuid
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ieskit.errors import InputError, InputWarning
+from ieskit.limits import allowed, require_within
 
 PathLike = str | os.PathLike[str]
 
@@ -22,24 +24,56 @@ MARKS = {
 }
 
 
-def read_bytes(path: Path) -> bytes:
+def require_file(path: Path) -> None:
     try:
-        return path.read_bytes()
+        found = path.stat()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    require_within("bytes in a file", found.st_size, path)
 
 
-def decode(raw: bytes, label: str) -> str:
-    """The text of a file, with plain line ends."""
+def read_bytes(path: Path) -> bytes:
+    require_file(path)
+    try:
+        with path.open("rb") as file:  # a pipe or a device has no size to check beforehand
+            raw = file.read() if path.is_file() else file.read(allowed("bytes in a file") + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    require_within("bytes in a file", len(raw), path)
+    return raw
+
+
+def read_text(path: Path, code_page: str | None = None) -> str:
+    return decode(read_bytes(path), path.name, code_page)
+
+
+def checked_archive(path: Path) -> zipfile.ZipFile:
+    """An open zip file. No member unpacks to more than it states, so the stated sizes are what is checked."""
+    require_file(path)
+    try:
+        archive = zipfile.ZipFile(path)
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        raise InputError(
+            f"{path.name}: this is not a {path.suffix} file, or it is damaged or has a password."
+        ) from None
+    if (size := sum(member.file_size for member in archive.infolist())) > allowed("bytes when unpacked"):
+        archive.close()
+        require_within("bytes when unpacked", size, path.name)
+    return archive
+
+
+def decode(raw: bytes, label: str, code_page: str | None = None) -> str:
+    """The text of a file, with plain line ends. `code_page` is for one that is not Unicode."""
     encoding = next((name for mark, name in MARKS.items() if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and raw[:2].count(0) == 1:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            message = f"{label}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."
+        text = raw.decode(code_page or "cp1252", errors="replace")
+        if "\0" not in text and not code_page:
+            advice = "If names look wrong, save it as UTF-8, or set encoding in case.toml."
+            message = f"{label}: not UTF-8, so read as Windows-1252. {advice}"
             warnings.warn(message, InputWarning, stacklevel=2)
     if "\0" in text:
         raise InputError(f"{label}: this is not a text file.")
@@ -57,6 +91,9 @@ def atomic(path: PathLike) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield draft
+        for file in draft.iterdir() if draft.is_dir() else [draft]:
+            with file.open("rb+") as written:  # or a power cut could leave the new name on an empty file
+                os.fsync(written.fileno())
         if draft.is_dir() and target.is_dir():
             for file in draft.iterdir():
                 file.replace(target / file.name)

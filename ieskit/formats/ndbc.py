@@ -12,10 +12,10 @@ import pandas as pd
 
 from ieskit.errors import InputError
 from ieskit.formats.files import PathLike, decode, read_bytes
+from ieskit.limits import allowed, require_within
 
 MISSING_WORDS = ("mm", "nan", "na", "n/a", "")
 MISSING_FROM = 99.0  # m/s: the archives write 99.0, and some columns 999 or 9999
-LARGEST_UNPACKED = 500 * 2**20  # bytes; a year of ten-minute readings has 5 million
 METRES_PER_SECOND = ("m/s", "m s-1")
 
 
@@ -64,11 +64,10 @@ def _text(path: Path) -> str:
     raw = read_bytes(path)
     if raw.startswith(b"\x1f\x8b"):
         try:
-            raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(LARGEST_UNPACKED + 1)
+            raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(allowed("bytes when unpacked") + 1)
         except (OSError, EOFError, zlib.error):
             raise InputError(f"{path.name}: the gzip file is damaged.") from None
-        if len(raw) > LARGEST_UNPACKED:
-            raise InputError(f"{path.name}: it unpacks to more than {LARGEST_UNPACKED // 2**20} MB.")
+        require_within("bytes when unpacked", len(raw), path.name)
     return decode(raw, path.name)
 
 

@@ -1,35 +1,35 @@
-"""The order in which the pieces of physics go into a model."""
+"""The order in which the components go into a model."""
 
 import xarray as xr
 
-from ieskit.model import gas, grid, pipes, units
+from ieskit.errors import InputError
+from ieskit.model import gas, grid, heat, pipes, reserve, stores, unit_costs, units
 from ieskit.model.builder import Builder
+from ieskit.model.component import Component, registered
 from ieskit.model.pipe_laws import PipeLaw
 from ieskit.problem.statement import Statement
-from ieskit.system.pipe_constants import pipe_table
+from ieskit.system.schema import SERIES, TABLES
 from ieskit.system.system import System
 
-POWER = {"units": units.add_units, "wind_farms": grid.add_wind, "buses": grid.add_grid}
-GAS = {
-    "gas_nodes": gas.add_pressure,
-    "wells": gas.add_wells,
-    "storages": gas.add_storage,
-    "compressors": gas.add_compressors,
-}
+BUILT_IN: tuple[type[Component], ...] = (
+    *(reserve.Reserves, units.Units, unit_costs.CostSegments, unit_costs.ColdStarts),
+    *(grid.WindFarms, grid.Buses, grid.Lines, grid.Links, stores.Batteries, gas.PowerToGas),
+    *(heat.HeatNodes, heat.CombinedPlants, heat.Boilers, heat.HeatPumps, stores.HeatStorages),
+    *(gas.GasNodes, gas.Wells, gas.Storages, gas.Compressors, gas.Valves, gas.Regulators, pipes.Pipes),
+)
 
 
 def assemble(statement: Statement, system: System, law: PipeLaw, directions: xr.DataArray) -> None:
-    """Add each piece whose table has rows. A network's balance comes after all that supplies it."""
-    m = Builder(statement, system)
-    for table, add in POWER.items():
-        if len(getattr(system, table)):
-            add(m, system.dataset(table))
-    power_side = set(statement.variables)
-    for table, add in GAS.items():
-        if len(getattr(system, table)):
-            add(m, system.dataset(table))
-    if len(system.pipes):
-        pipes.add_pipes(m, pipe_table(system), law, directions)
-    if len(system.gas_nodes):
-        gas.add_gas_balance(m, system.dataset("gas_nodes"))
-    statement.priced = set(statement.variables) - power_side
+    """Build each component whose table has rows, then balance the networks."""
+    if unknown := system.tables.keys() - {*TABLES, *SERIES}:
+        raise InputError(f'The table "{min(unknown)}" has no component. Import the code that registers it.')
+    m = Builder(statement, system, law, directions)
+    kinds = [kind for kind in (*BUILT_IN, *registered.values()) if kind.table.name in system.tables]
+    components = [(kind(), system.dataset(kind.table.name)) for kind in kinds]
+    for phase in ("build", "balance"):
+        for component, table in components:
+            before, m.is_built_in = set(statement.variables), type(component) in BUILT_IN
+            getattr(component, phase)(m, table)
+            if component.priced:
+                statement.priced |= set(statement.variables) - before
+    m.require_all_balanced()

@@ -1,43 +1,62 @@
-"""The few verbs in which each piece of physics is written."""
+"""The few verbs in which each component is written."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ieskit.errors import InputError, did_you_mean
 from ieskit.problem.statement import Expression, Linear, Statement, expression
 from ieskit.system.system import System
 
-NODE_DIMS = {"power": "bus", "gas": "gas_node"}
+
+class _Supply(NamedTuple):
+    at: xr.DataArray
+    amount: Expression
+    is_built_in: bool
 
 
 class Builder:
-    """Adds variables, rules, supplies and costs to a statement. Everything runs over time and scenario."""
+    """Adds variables, rules, supplies and costs to a model. Everything runs over time and scenario.
 
-    def __init__(self, statement: Statement, system: System) -> None:
-        self.statement, self.system = statement, system
+    `system` is the system, `step` the length of a step in hours, and `variables` those made so far.
+    `first_step` and `last_step` are true just there.
+    """
+
+    def __init__(self, statement: Statement, system: System, pipe_law: Any, directions: xr.DataArray) -> None:
+        self.statement, self.system, self.pipe_law, self.directions = statement, system, pipe_law, directions
+        self.variables = statement.variables
         self.step = system.step_hours
         self.time = system.time
-        self.first_step = xr.DataArray(self.time == self.time[0], [self.time])
-        self.last_step = xr.DataArray(self.time == self.time[-1], [self.time])
-        self._supplies: dict[str, list[tuple[xr.DataArray, Expression]]] = defaultdict(list)
+        self.steps_gone = xr.DataArray(np.arange(len(self.time)), [self.time])
+        self.first_step, self.last_step = self.steps_gone == 0, self.steps_gone == len(self.time) - 1
+        self.is_built_in = True  # of the component that is being built
+        self._scenarios = statement.probability.indexes["scenario"]
+        self._supplies: dict[str, list[_Supply]] = defaultdict(list)
+        self._balanced: set[str] = set()
 
     def variable(
         self, name: str, over: xr.Dataset | xr.DataArray, lower: Any = -np.inf, upper: Any = np.inf, **options: Any
     ) -> linopy.Variable:
         """A variable for each component in `over`, each step and each scenario."""
-        coords = [*over.indexes.values(), self.time, self.statement.probability.indexes["scenario"]]
+        return self._add(name, [*over.indexes.values(), self.time, self._scenarios], lower, upper, options)
+
+    def first_stage(
+        self, name: str, over: xr.Dataset, lower: Any = 0, upper: Any = None, **options: Any
+    ) -> linopy.Variable:
+        """A variable for each component and step, decided before the scenario is known. It may be `binary=True`."""
+        upper = upper if upper is not None else 1 if options.get("binary") else np.inf
+        return self._add(name, [*over.indexes.values(), self.time], lower, upper, options)
+
+    def _add(self, name: str, coords: list[pd.Index], lower: Any, upper: Any, options: Any) -> linopy.Variable:
+        self.statement.limit_names[name] = getattr(lower, "name", None), getattr(upper, "name", None)
         return self.statement.add_variables(lower, upper, coords, name, **options)
 
-    def first_stage(self, name: str, over: xr.Dataset, lower: Any, upper: Any, **options: Any) -> linopy.Variable:
-        """A variable for each component and step, decided before the scenario is known."""
-        return self.statement.add_variables(lower, upper, [*over.indexes.values(), self.time], name, **options)
-
     def define(
-        self, name: str, over: xr.Dataset, value: Linear, lower: Any = -np.inf, upper: Any = np.inf
+        self, name: str, over: xr.Dataset | xr.DataArray, value: Linear, lower: Any = -np.inf, upper: Any = np.inf
     ) -> linopy.Variable:
         """A variable that equals `value`. Solvers never see it, and its limits are lazy rows."""
         variable = self.variable(name, over, lower, upper)
@@ -49,34 +68,83 @@ class Builder:
         self.statement.implied.append((variables, equations))
 
     def require(self, name: str, rule: Any, where: xr.DataArray | None = None) -> Any:
+        """A constraint, everywhere or only `where` that is true."""
         return self.statement.add_constraints(rule, name=name, mask=where)
+
+    def cone(self, name: str, tail: list[Linear], head: Linear) -> None:
+        """Require ‖tail‖ ≤ head, element by element."""
+        self.statement.add_cone(name, tail, head)
 
     def cost(self, kind: str, per_hour: Linear) -> None:
         """A cost for each hour, however long a step is."""
         self.statement.add_cost(kind, per_hour if self.step == 1 else self.step * per_hour)
 
-    def supply(self, carrier: str, at: xr.DataArray, amount: Linear) -> None:
-        """Put power or gas into the node that `at` names for each component. An empty name is nowhere."""
-        self._supplies[carrier].append((at, expression(amount)))
+    def cost_once(self, kind: str, cost: Linear) -> None:
+        """A cost for each event, such as a start."""
+        self.statement.add_cost(kind, cost)
 
-    def supplied(self, carrier: str, nodes: pd.Index) -> Expression:
+    def supply(self, carrier: str, at: xr.DataArray, amount: Linear) -> None:
+        """Put "power", "gas", "heat" or "reserve" into the node that `at` names for each component.
+
+        A negative amount is drawn, and an empty name is nowhere.
+        """
+        if (at == "").all():
+            return
+        amount, needed = expression(amount), (*at.indexes.values(), self.time, self._scenarios)
+        if extra := set(amount.const.dims) - {index.name for index in needed}:
+            raise InputError(f'A supply of {carrier} has the dimension "{min(map(str, extra))}". Sum over it first.')
+        if amount.const.ndim < len(needed):
+            amount = amount + xr.DataArray(0.0, needed)
+        self._supplies[carrier].append(_Supply(at, amount, self.is_built_in))
+
+    def supplied(self, carrier: str, nodes: xr.Dataset) -> Expression:
         """All that has been put into each node."""
-        return linopy.merge([_sum_by_node(amount, at, nodes) for at, amount in self._supplies[carrier]], cls=Expression)
+        [index], parts = nodes.indexes.values(), defaultdict(list)
+        self._balanced.add(carrier)
+        for at, amount, is_built_in in self._supplies[carrier]:
+            if unknown := set(at.to_numpy()) - {"", *index}:
+                raise InputError(f'A component supplies {carrier} to "{min(unknown)}", which is no {index.name}.')
+            parts[is_built_in or not self.is_built_in].append(_sum_by_node(amount, at, index))
+        if parts[False]:  # The check knows nothing of users' components, so the result says what they supply.
+            added = self.define(f"added_{carrier}_supply", nodes, linopy.merge(parts[False], cls=Expression))
+            parts[True].append(added.to_linexpr())
+        return linopy.merge(parts[True], cls=Expression)
+
+    def require_all_balanced(self) -> None:
+        for carrier in self._supplies.keys() - self._balanced:
+            hint = did_you_mean(carrier, self._balanced)
+            raise InputError(f'A component supplies "{carrier}", and this system has no such network.{hint}')
 
     def previous(self, x: Linear, initial: Any = None) -> Expression:
-        """x[t−1]. Before the first step stands `initial` or, without it, the last step."""
+        """x[t−1]. Before the first step stands `initial` or, where that is None or NaN, the last step."""
         rolled = _rearranged(x, "time", np.roll(np.arange(len(self.time)), 1), self.time)
-        return rolled if initial is None else rolled * ~self.first_step + initial * self.first_step
+        if initial is None:
+            return rolled
+        given = self.first_step & xr.DataArray(initial).notnull()
+        return rolled * ~given + xr.where(given, initial, 0)
 
     def following(self, x: Linear) -> Expression:
         """x[t+1], and 0 after the last step."""
         return _rearranged(x, "time", np.roll(np.arange(len(self.time)), -1), self.time) * ~self.last_step
 
+    def recent(self, x: Linear, steps: xr.DataArray) -> Expression:
+        """The sum of x over this step and those before it, `steps` in all, as far as the horizon goes back."""
+        lag = xr.DataArray(np.arange(min(int(steps.max()), len(self.time))), dims="lag")
+        then = xr.DataArray(np.arange(len(self.time)), dims="time") - lag
+        data = expression(x).data.drop_vars("time").isel(time=then.clip(min=0)).assign_coords(time=self.time)
+        return (Expression(data, x.model) * ((then >= 0) & (lag < steps))).sum("lag")
 
-def at(x: Linear, nodes: xr.DataArray) -> Expression:
-    """A nodal quantity for each component: `at(pressure, pipes.from_node)` runs over the pipes."""
-    dim = next(dim for dim in NODE_DIMS.values() if dim in x.indexes)
-    return _rearranged(x, dim, x.indexes[dim].get_indexer(nodes.to_numpy()), nodes.indexes[nodes.dims[0]])
+    def in_steps(self, hours: xr.DataArray) -> xr.DataArray:
+        """Hours as a number of steps, rounded up."""
+        return np.ceil(np.round(hours / self.step, 9))  # type: ignore[return-value]
+
+
+def at(x: Any, names: xr.DataArray) -> Any:
+    """A variable or a column, looked up for each component: `at(pressure, pipes.from_node)` runs over the pipes."""
+    dim = next(dim for dim in x.indexes if dim not in ("time", "scenario"))
+    if isinstance(x, xr.DataArray | xr.Dataset):
+        return x.sel({dim: names}).drop_vars([dim])
+    return _rearranged(x, dim, x.indexes[dim].get_indexer(names.to_numpy()), names.indexes[names.dims[0]])
 
 
 def _rearranged(x: Linear, dim: str, positions: np.ndarray, labels: pd.Index) -> Expression:

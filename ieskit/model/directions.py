@@ -102,8 +102,9 @@ def _with_resistance(program: Program, loss: np.ndarray, carried: np.ndarray, re
 
 def _mean_scenario(system: System) -> System:
     means: dict[str, object] = {"scenarios": {"name": ["mean"], "probability": [1]}}
-    for name in ("power_load", "gas_load", "wind"):
-        if len(getattr(system, name).index) and "scenario" in (series := system.array(name)).dims:
+    for name, frame in system.tables.items():
+        if "scenario" in frame.index.names:
+            series = system.array(name)
             mean = series.weighted(system.probability).mean("scenario").clip(max=series.max("scenario"))
             means[name] = mean.expand_dims(scenario=["mean"])
     return system.replace(**means)

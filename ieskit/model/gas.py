@@ -1,49 +1,111 @@
-"""Wells, storage, compressors and the balance of each gas node."""
+"""The gas network, apart from its pipes."""
 
 import xarray as xr
 
 from ieskit.model.builder import Builder, at
+from ieskit.model.component import Component
+from ieskit.model.network import add_balance, add_shedding
+from ieskit.problem.statement import Linear
+from ieskit.system.schema import TABLES
 
 
-def add_pressure(m: Builder, nodes: xr.Dataset) -> None:
-    """Equation (16)."""
-    m.variable("pressure", nodes, nodes.pressure_min, nodes.pressure_max)
+class GasNodes(Component):
+    """Equations (16) and (17)."""
+
+    table, priced = TABLES["gas_nodes"], True
+
+    def build(self, m: Builder, nodes: xr.Dataset) -> None:
+        m.variable("pressure", nodes, nodes.pressure_min, nodes.pressure_max)
+
+    def balance(self, m: Builder, nodes: xr.Dataset) -> None:
+        add_shedding(m, "gas", nodes)
+        add_balance(m, "gas", nodes)
 
 
-def add_wells(m: Builder, w: xr.Dataset) -> None:
+class Wells(Component):
     """Equation (7)."""
-    production = m.variable("production", w, w.production_min, w.production_max)
-    m.supply("gas", w.gas_node, production)
-    m.cost("gas_production", w.cost * production)
+
+    table, priced = TABLES["wells"], True
+
+    def build(self, m: Builder, w: xr.Dataset) -> None:
+        production = m.variable("production", w, w.production_min, w.production_max)
+        m.supply("gas", w.gas_node, production)
+        m.cost("gas_production", m.system.array("well_cost") * production)
 
 
-def add_storage(m: Builder, s: xr.Dataset) -> None:
+class Storages(Component):
     """Equations (8) to (10)."""
-    least = s.level_min.clip(min=s.level_final.fillna(0) * m.last_step)
-    level = m.variable("storage_level", s, least, s.level_max)
-    injection = m.variable("injection", s, 0, s.injection_max)
-    withdrawal = m.variable("withdrawal", s, 0, s.withdrawal_max)
-    released = withdrawal - injection
-    m.require("storage_balance", level - m.previous(level, s.level_initial) + m.step * released == 0)
-    m.supply("gas", s.gas_node, released)
-    m.cost("gas_storage", s.cost * withdrawal)
+
+    table, priced = TABLES["storages"], True
+
+    def build(self, m: Builder, s: xr.Dataset) -> None:
+        level = m.variable("storage_level", s, least_level(m, s), s.level_max)
+        injection = m.variable("injection", s, 0, s.injection_max)
+        withdrawal = m.variable("withdrawal", s, 0, s.withdrawal_max)
+        released = withdrawal - injection
+        m.require("storage_balance", level - m.previous(level, s.level_initial) + m.step * released == 0)
+        m.supply("gas", s.gas_node, released)
+        m.cost("gas_storage", s.cost * withdrawal)
 
 
-def add_compressors(m: Builder, c: xr.Dataset) -> None:
+class Compressors(Component):
     """Equation (11). The flow is what is delivered; the fuel, if any, is taken on top at the inlet."""
-    pressure = m.statement.variables["pressure"]
-    inlet, outlet = at(pressure, c.from_node), at(pressure, c.to_node)
-    flow = m.variable("compressor_flow", c, 0)
-    m.require("compression_min", outlet - inlet >= 0)
-    m.require("compression_max", outlet - c.ratio_max * inlet <= 0)
-    m.supply("gas", c.from_node, -(1 + c.fuel_share) * flow)
-    m.supply("gas", c.to_node, flow)
+
+    table, priced = TABLES["compressors"], True
+
+    def build(self, m: Builder, c: xr.Dataset) -> None:
+        inlet, outlet = end_pressures(m, c)
+        flow = m.variable("compressor_flow", c, 0, c.flow_max)
+        m.require("compression_min", outlet - inlet >= 0)
+        m.require("compression_max", outlet - c.ratio_max * inlet <= 0)
+        m.supply("gas", c.from_node, -(1 + c.fuel_share) * flow)
+        m.supply("gas", c.to_node, flow)
 
 
-def add_gas_balance(m: Builder, nodes: xr.Dataset) -> None:
-    """Equation (17)."""
-    load = m.system.array("gas_load")
-    unserved = m.variable("unserved_gas", nodes, 0, load.clip(min=0))
-    m.supply("gas", nodes.gas_node, unserved)
-    m.cost("unserved_gas", nodes.unserved_cost.fillna(m.system.unserved_gas_cost or 0) * unserved)
-    m.require("gas_balance", m.supplied("gas", nodes.indexes["gas_node"]) == load)
+class Valves(Component):
+    """An open valve or a short pipe makes two pressures one. A closed valve passes nothing."""
+
+    table, priced = TABLES["valves"], True
+
+    def build(self, m: Builder, v: xr.Dataset) -> None:
+        start, end = end_pressures(m, v)
+        most = v.flow_max.where(v.open == 1, 0)
+        carry(m, v, m.variable("valve_flow", v, -most, most))
+        m.require("valve_pressure", start - end == 0, where=v.open == 1)
+
+
+class Regulators(Component):
+    """Gas passes one way, and loses as much pressure as is wanted."""
+
+    table, priced = TABLES["regulators"], True
+
+    def build(self, m: Builder, r: xr.Dataset) -> None:
+        inlet, outlet = end_pressures(m, r)
+        carry(m, r, m.variable("regulator_flow", r, 0, r.flow_max))
+        m.require("reduction_min", outlet - r.ratio_min * inlet >= 0)
+        m.require("reduction_max", outlet - r.ratio_max * inlet <= 0)
+
+
+class PowerToGas(Component):
+    """Power is drawn at a bus, and gas fed in at a node."""
+
+    table = TABLES["power_to_gas"]
+
+    def build(self, m: Builder, p: xr.Dataset) -> None:
+        drawn = m.variable("power_to_gas", p, 0, p.p_max)
+        m.supply("power", p.bus, -drawn)
+        m.supply("gas", p.gas_node, p.gas_per_mwh * drawn)
+        m.cost("power_to_gas", p.cost * drawn)
+
+
+def least_level(m: Builder, store: xr.Dataset) -> xr.DataArray:
+    return store.level_min.clip(min=store.level_final.fillna(0) * m.last_step).rename("level_min, level_final")
+
+
+def end_pressures(m: Builder, branches: xr.Dataset) -> tuple[Linear, Linear]:
+    return at(m.variables["pressure"], branches.from_node), at(m.variables["pressure"], branches.to_node)
+
+
+def carry(m: Builder, branches: xr.Dataset, flow: Linear) -> None:
+    m.supply("gas", branches.from_node, -flow)
+    m.supply("gas", branches.to_node, flow)

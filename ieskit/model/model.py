@@ -5,10 +5,12 @@ import time
 import xarray as xr
 
 from ieskit.errors import InputError
+from ieskit.limits import require_within
 from ieskit.model.assembly import assemble
 from ieskit.model.directions import checked_directions, find_directions
 from ieskit.model.pipe_laws import Cone, PipeLaw
 from ieskit.problem.statement import Statement
+from ieskit.system.schema import TABLES
 from ieskit.system.system import System
 from ieskit.wind.scenarios import with_scenarios
 
@@ -30,14 +32,23 @@ class Model(Statement):
             raise InputError(f"pipe_law must be an object such as ieskit.Cone(), not {pipe_law!r}.")
         started = time.perf_counter()
         self.system = with_scenarios(system)
+        _require_within_limits(self.system)
         self.pipe_law = pipe_law or Cone()
         if directions is None:
             self.directions = find_directions(self.system, self.pipe_law)
         else:
             self.directions = checked_directions(directions, self.system)
-        super().__init__(self.system.probability)
+        super().__init__(self.system.probability, self.system.name)
         assemble(self, self.system, self.pipe_law, self.directions)
         self.build_seconds = time.perf_counter() - started
 
     def __repr__(self) -> str:
         return f"<Model of {self.system!r}: {self.linopy.nvars} variables, {self.linopy.ncons} constraints>"
+
+
+def _require_within_limits(system: System) -> None:
+    steps, scenarios = len(system.time), system.probability.size
+    components = sum(len(frame) for name, frame in system.tables.items() if name in TABLES and name != "scenarios")
+    require_within("time steps", steps, system.name)
+    require_within("scenarios", scenarios, system.name)
+    require_within("components × steps × scenarios", components * steps * scenarios, system.name)

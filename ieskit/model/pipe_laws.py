@@ -51,7 +51,7 @@ class Cone(PipeLaw):
 
     def add(self, m: Builder, gas: Along) -> None:
         flow = gas.flow / gas.pipes.flow_constant  # in bar, like the pressures
-        m.statement.add_cone(WEYMOUTH, [flow, gas.outlet], gas.inlet)  # which implies inlet ≥ outlet
+        m.cone(WEYMOUTH, [flow, gas.outlet], gas.inlet)  # which implies inlet ≥ outlet
         m.require("least_flow", flow - gas.drop >= 0 if self.chord else flow >= 0)
 
 
@@ -102,7 +102,7 @@ class Piecewise(PipeLaw):
 
     def add(self, m: Builder, gas: Along) -> None:
         nodes, p = m.system.dataset("gas_nodes"), gas.pipes
-        pressure = m.statement.variables["pressure"].to_linexpr()
+        pressure = m.variables["pressure"].to_linexpr()
         squared = self._square(m, "pressure", nodes, pressure, nodes.pressure_min, nodes.pressure_max)
         most = (gas.inlet_node.pressure_max**2 - gas.outlet_node.pressure_min**2).clip(min=0) ** 0.5
         flow_squared = self._square(m, "flow", p, gas.flow / p.flow_constant, 0 * most, most)

@@ -5,51 +5,50 @@ import numpy as np
 import xarray as xr
 
 from ieskit.model.builder import Builder, at
-from ieskit.model.pipe_laws import Along, PipeLaw
+from ieskit.model.component import Component
+from ieskit.model.gas import carry, end_pressures
+from ieskit.model.pipe_laws import Along
+from ieskit.problem.statement import Linear
+from ieskit.system.pipe_constants import pipe_table
+from ieskit.system.schema import TABLES
 
 
-def add_pipes(m: Builder, p: xr.Dataset, law: PipeLaw, direction: xr.DataArray) -> None:
-    """The pipes, with gas flowing along `direction`: 1 or −1 for each pipe and step."""
-    nodes, pressure = m.system.dataset("gas_nodes"), m.statement.variables["pressure"]
-    flow = add_linepack(m, p) if law.linepack else _add_steady_flow(m, p)
-    _tie_twins(m, p, flow, direction)
+class Pipes(Component):
+    """The pipes, with gas flowing along the model's directions: 1 or −1 for each pipe and step."""
 
-    inlet_node = p.from_node.where(direction > 0, p.to_node)
-    outlet_node = p.to_node.where(direction > 0, p.from_node)
-    at_from, at_to = at(pressure, p.from_node), at(pressure, p.to_node)
-    drop = direction * (at_from - at_to)
-    inlet, outlet = at_from, at_to
-    if (direction < 0).any():
-        inlet = (direction > 0) * at_from + (direction < 0) * at_to
-        outlet = (direction > 0) * at_to + (direction < 0) * at_from
-    inlets, outlets = (nodes.sel(gas_node=node).drop_vars("gas_node") for node in (inlet_node, outlet_node))
-    law.add(m, Along(p, direction * flow, inlet, outlet, drop, inlets, outlets, direction))
-    if law.pressure_drop_cost:
-        m.cost("pressure_drop", m.system.pressure_drop_cost * drop)  # line 7 of Algorithm 2
+    table, priced = TABLES["pipes"], True
+
+    def build(self, m: Builder, p: xr.Dataset) -> None:
+        p, nodes, law, direction = pipe_table(m.system), m.system.dataset("gas_nodes"), m.pipe_law, m.directions
+        flow, (at_from, at_to) = m.variable("gas_flow", p), end_pressures(m, p)
+        if law.linepack:
+            _add_linepack(m, p, flow, at_from + at_to)
+        else:
+            carry(m, p, flow)
+        _tie_twins(m, p, flow, direction)
+
+        drop = direction * (at_from - at_to)
+        inlet, outlet = at_from, at_to
+        if (direction < 0).any():
+            inlet = (direction > 0) * at_from + (direction < 0) * at_to
+            outlet = (direction > 0) * at_to + (direction < 0) * at_from
+        inlets = at(nodes, p.from_node.where(direction > 0, p.to_node))
+        outlets = at(nodes, p.to_node.where(direction > 0, p.from_node))
+        law.add(m, Along(p, direction * flow, inlet, outlet, drop, inlets, outlets, direction))
+        if law.pressure_drop_cost:
+            m.cost("pressure_drop", m.system.pressure_drop_cost * drop)  # line 7 of Algorithm 2
 
 
-def add_linepack(m: Builder, p: xr.Dataset) -> linopy.Variable:
-    """Equations (12) to (14) and (18), solved for the inflow and the outflow. Returns the mean flow."""
-    pressure, before = m.statement.variables["pressure"], m.system.dataset("gas_nodes").pressure_initial
-    flow = m.variable("gas_flow", p)
-    held = p.linepack_constant / 2 * (at(pressure, p.from_node) + at(pressure, p.to_node))
-    linepack = m.define("linepack", p, held)
-    initial = None
+def _add_linepack(m: Builder, p: xr.Dataset, flow: linopy.Variable, both_pressures: Linear) -> None:
+    """Equations (12) to (14) and (18), solved for the inflow and the outflow. `flow` is their mean."""
+    linepack = m.define("linepack", p, p.linepack_constant / 2 * both_pressures)
+    initial, before = None, m.system.dataset("gas_nodes").pressure_initial
     if before.notnull().all():
-        ends = (before.sel(gas_node=p[end]).drop_vars("gas_node") for end in ("from_node", "to_node"))
-        initial = p.linepack_constant / 2 * sum(ends)
+        initial = p.linepack_constant / 2 * (at(before, p.from_node) + at(before, p.to_node))
         m.require("linepack_at_end", linepack.isel(time=[-1]).sum(["pipeline", "time"]) == float(initial.sum()))
     half_packed = (linepack - m.previous(linepack, initial)) / (2 * m.step)
     m.supply("gas", p.from_node, -m.define("inflow", p, flow + half_packed))
     m.supply("gas", p.to_node, m.define("outflow", p, flow - half_packed))
-    return flow
-
-
-def _add_steady_flow(m: Builder, p: xr.Dataset) -> linopy.Variable:
-    flow = m.variable("gas_flow", p)
-    m.supply("gas", p.from_node, -flow)
-    m.supply("gas", p.to_node, flow)
-    return flow
 
 
 def _tie_twins(m: Builder, p: xr.Dataset, flow: linopy.Variable, direction: xr.DataArray) -> None:

@@ -1,37 +1,45 @@
 """Thermal units: the commitment, and the output that it allows."""
 
 import linopy
-import numpy as np
 import xarray as xr
 
 from ieskit.model.builder import Builder
-from ieskit.problem.statement import Expression
+from ieskit.model.component import Component
+from ieskit.model.unit_costs import add_quadratic_cost
+from ieskit.problem.statement import Linear
+from ieskit.system.schema import TABLES
 
 
-def add_units(m: Builder, u: xr.Dataset) -> None:
+class Units(Component):
     """Equations (2), (3) and (22), with start-up costs and minimum times."""
-    u = _per_step(u, m.step)
-    on, start, stop = _add_commitment(m, u)
-    above = m.variable("power_above_min", u, 0)
-    power = m.define("power", u, above + u.p_min * on)  # (22)
-    _add_capacity(m, u, above, on, start, stop)
-    _add_ramps(m, u, above, on, start, stop)
 
-    m.supply("power", u.bus, power)
-    if (u.gas_node != "").any():
+    table = TABLES["units"]
+
+    def build(self, m: Builder, u: xr.Dataset) -> None:
+        u = _per_step(m, u)
+        on, start, stop = _add_commitment(m, u)
+        above = m.variable("power_above_min", u, 0)
+        power = m.define("power", u, above + u.p_min * on)  # (22)
+        reach = above + m.variables["reserve"] if "reserve" in m.variables else above
+        _add_capacity(m, u, reach, on, start, stop)
+        _add_ramps(m, u, above, reach, on, start, stop)
+        _add_hourly_limits(m, u, above, reach, on)
+
+        m.supply("power", u.bus, power)
         m.supply("gas", u.gas_node, -u.gas_per_mwh.fillna(0) * power)
-    m.cost("generation", u.marginal_cost * power)
-    m.cost("no_load", u.no_load_cost * on)
-    m.statement.add_cost("start_up", u.start_up_cost * start)
-    m.statement.penalty["on"] = m.step * (u.no_load_cost + u.marginal_cost * u.p_min)
+        m.cost("generation", m.system.array("unit_cost") * power)
+        m.cost("no_load", u.no_load_cost * on)
+        m.cost_once("start_up", u.start_up_cost * start)
+        if u.shut_down_cost.any():
+            m.cost_once("shut_down", u.shut_down_cost * stop)
+        if (u.quadratic_cost * u.p_max).any():
+            add_quadratic_cost(m, u, power, on)
+        m.statement.penalty["on"] = m.step * (u.no_load_cost + u.marginal_cost * u.p_min)
 
 
-def _per_step(u: xr.Dataset, step: float) -> xr.Dataset:
+def _per_step(m: Builder, u: xr.Dataset) -> xr.Dataset:
     """The table with its defaults filled in, and with ramps and times counted in steps."""
-
-    def steps(hours: xr.DataArray) -> xr.DataArray:
-        return np.ceil(np.round(hours / step, 9))  # type: ignore[return-value]
-
+    step, steps = m.step, m.in_steps
     span = u.p_max - u.p_min
     was_on = (u.initial_hours > 0) | (u.initial_output > 0)
     return u.assign(
@@ -52,26 +60,26 @@ def _per_step(u: xr.Dataset, step: float) -> xr.Dataset:
 
 def _add_commitment(m: Builder, u: xr.Dataset) -> tuple[linopy.Variable, ...]:
     """On, start and stop, with the minimum times of Rajan and Takriti. The last two come out whole by themselves."""
-    t = xr.DataArray(np.arange(len(m.time)), [m.time])
     has_previous = u.has_past | ~m.first_step
-    on = m.first_stage("on", u, 1.0 * (t < u.must_stay_on), 1.0 * (t >= u.must_stay_off), binary=True)
+    least = (1.0 * (m.steps_gone < u.must_stay_on)).rename("min_up after initial_hours")
+    most = (1.0 * (m.steps_gone >= u.must_stay_off)).rename("min_down after initial_hours")
+    on = m.first_stage("on", u, least, most, binary=True)
     start = m.first_stage("start", u, 0, 1.0 * has_previous)
     stop = m.first_stage("stop", u, 0, 1.0 * has_previous)
     m.statement.dependent |= {"start", "stop"}
 
-    def within(events: linopy.Variable, steps: xr.DataArray) -> Expression:
-        ago = t - t.rename(time="earlier")
-        return (events.rename(time="earlier") * ((ago >= 0) & (ago < steps))).sum("earlier")
-
     m.require("transition", start - stop - on + m.previous(on, 1.0 * u.was_on) == 0, where=has_previous)
-    m.require("min_up", within(start, u.up_steps) - on <= 0)
-    m.require("min_down", within(stop, u.down_steps) + on <= 1)
+    m.require("min_up", m.recent(start, u.up_steps) - on <= 0)
+    m.require("min_down", m.recent(stop, u.down_steps) + on <= 1)
+    if u.must_run.any():
+        m.require("must_run", on >= 1, where=u.must_run == 1)
     return on, start, stop
 
 
-def _add_capacity(m: Builder, u: xr.Dataset, above: linopy.Variable, *commitment: linopy.Variable) -> None:
+def _add_capacity(m: Builder, u: xr.Dataset, reach: Linear, *commitment: linopy.Variable) -> None:
     """(2), lowered in the step of a start and before a stop, in the tight form of Gentile and others.
 
+    `reach` is the output above p_min, with any reserve.
     A unit that can run for a single step needs two rows, because both limits can then fall on one step.
     """
     on, start, stop = commitment
@@ -79,19 +87,30 @@ def _add_capacity(m: Builder, u: xr.Dataset, above: linopy.Variable, *commitment
     at_start, at_stop = u.p_max - u.start_up_ramp, u.p_max - u.shut_down_ramp
     brief = u.up_steps == 1
     also_stop = (at_stop - at_start).clip(min=0).where(brief, at_stop)
-    m.require("capacity", above - (room - at_start * start - also_stop * stops_next) <= 0)
+    m.require("capacity", reach - (room - at_start * start - also_stop * stops_next) <= 0)
     if (needed := brief & (at_start > 0) & (at_stop > 0)).any():
         also_start = (at_start - at_stop).clip(min=0)
         limit = room - at_stop * stops_next - also_start * start
-        m.require("capacity_before_stop", above - limit <= 0, where=needed & ~m.last_step)
+        m.require("capacity_before_stop", reach - limit <= 0, where=needed & ~m.last_step)
 
 
-def _add_ramps(m: Builder, u: xr.Dataset, above: linopy.Variable, *commitment: linopy.Variable) -> None:
+def _add_ramps(m: Builder, u: xr.Dataset, above: Linear, reach: Linear, *commitment: linopy.Variable) -> None:
     """(3), in the tight form of Damcı-Kurt and others."""
     on, start, stop = commitment
-    rise = above - m.previous(above, u.was_above.fillna(0))
+    before = m.previous(above, u.was_above.fillna(0))
     from_known_output = m.first_step & u.was_on & u.was_above.notnull()
     up = u.ramp_up * on + (u.start_up_ramp - u.p_min - u.ramp_up) * start
     down = u.ramp_down * (on - start) + (u.shut_down_ramp - u.p_min) * stop
-    m.require("ramp_up", rise - up <= 0, where=from_known_output | (~m.first_step & (u.ramp_up < u.span)))
-    m.require("ramp_down", rise + down >= 0, where=from_known_output | (~m.first_step & (u.ramp_down < u.span)))
+    m.require("ramp_up", reach - before - up <= 0, where=from_known_output | (~m.first_step & (u.ramp_up < u.span)))
+    m.require(
+        "ramp_down", above - before + down >= 0, where=from_known_output | (~m.first_step & (u.ramp_down < u.span))
+    )
+
+
+def _add_hourly_limits(m: Builder, u: xr.Dataset, above: Linear, reach: Linear, on: Linear) -> None:
+    if len(m.system.unit_min.columns):
+        least = m.system.array("unit_min")
+        m.require("unit_min", above - (least - u.p_min) * on >= 0, where=least > u.p_min)
+    if len(m.system.unit_max.columns):
+        most = m.system.array("unit_max")
+        m.require("unit_max", reach - (most - u.p_min) * on <= 0, where=most < u.p_max)

@@ -48,6 +48,14 @@ def positions(labels: xr.DataArray, used: np.ndarray, start: int) -> xr.DataArra
     return xr.DataArray(numbers, {dim: one.indexes[dim] for dim in one.dims if dim in one.indexes}, one.dims)
 
 
+def places(used: xr.DataArray) -> list[dict]:
+    """The labels of each element that is true, in order."""
+    axes = [used.get_index(dim).tolist() for dim in used.dims]
+    return [
+        {dim: axis[i] for dim, axis, i in zip(used.dims, axes, at, strict=True)} for at in np.argwhere(used.to_numpy())
+    ]
+
+
 @dataclass
 class Terms:
     """Linear terms as (scenario, element, term) arrays. An absent term has the coefficient 0."""
@@ -90,13 +98,14 @@ class Columns:
         integer, priced, step = [], [], []
 
         def stage(name: str) -> int:
-            return 2 if "scenario" in variables[name].dims else int(name in statement.dependent)
+            is_recourse = "scenario" in variables[name].dims and name not in statement.shared
+            return 2 if is_recourse else int(name in statement.dependent)
 
         for name in sorted(variables, key=stage):
             data, self.stage[name] = variables[name].data, stage(name)
             if data.attrs.get("semi_continuous") or "sos_type" in data.attrs:
                 raise InputError(f'The variable "{name}" is semi-continuous or an SOS. State it with binaries.')
-            if stage(name) == 2 and not data.indexes["scenario"].equals(self.scenarios):
+            if "scenario" in data.dims and not data.indexes["scenario"].equals(self.scenarios):
                 if len(unknown := data.indexes["scenario"].difference(self.scenarios)):
                     raise InputError(f'The variable "{name}" has the unknown scenario "{unknown[0]}".')
                 data = data.reindex(scenario=self.scenarios, fill_value={"labels": -1})
@@ -107,8 +116,9 @@ class Columns:
             self.column[labels] = self.width + np.arange(count)
             if stage(name) == 2:
                 self.owner[labels] = np.arange(len(labels))[:, None]
-            for limits, limit in ((lower, data.lower), (upper, data.upper)):
-                limits.append(collapsed(np.where(labels >= 0, by_scenario(limit, data.labels)[:, used], 0.0)))
+            for limits, limit, tightest in ((lower, data.lower, np.max), (upper, data.upper, np.min)):
+                values = np.where(labels >= 0, by_scenario(limit, data.labels)[:, used], 0.0)
+                limits.append(collapsed(values) if stage(name) == 2 else tightest(values, axis=0, keepdims=True))
                 if np.isnan(limits[-1]).any():
                     raise InputError(f'The variable "{name}" has a limit that is not a number.')
             integer.append(np.full(count, data.attrs["binary"] or data.attrs["integer"]))
@@ -141,6 +151,10 @@ class Columns:
         if summed_away or not (in_order and terms.stay_in_their_scenario()):
             raise InputError(f'"{name}" must keep the whole scenario dimension, each with its own variables.')
         return terms, collapsed(np.nan_to_num(by_scenario(part.const, like)))
+
+    def names(self) -> list[tuple[str, dict]]:
+        """The variable and the labels of each column."""
+        return [(name, place) for name, at in self.where.items() for place in places(at >= 0)]
 
     def has_every_scenario(self, array: xr.DataArray) -> bool:
         return "scenario" in array.dims and array.indexes["scenario"].equals(self.scenarios)

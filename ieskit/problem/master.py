@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from ieskit.problem.cuts import Cut
 from ieskit.problem.pricing import NewRows, PricedScenario, Split
 from ieskit.problem.problem import extensive_form, shifted
+from ieskit.problem.proximal import Proximal
 from ieskit.problem.windows import Window, cut_into_windows
 from ieskit.solvers.clock import seconds_until
 from ieskit.solvers.highs import Highs
@@ -52,6 +53,7 @@ class Master:
         self._solver, self._weights = Highs(self.program), weights
         # The rows that came later, each piece with the number of its scenario.
         self._added: list[tuple[int | None, NewRows]] = []
+        self._proximal: tuple[int, int] | None = None  # where its columns start, and how many there are
         for number, anchor in enumerate(anchors):
             self._add(number, self._parts[number].binding_cones(anchor))
 
@@ -71,6 +73,19 @@ class Master:
     def set_extra_cost(self, extra: np.ndarray) -> None:
         """Add this to the cost of the decisions, in place of any earlier extra cost."""
         self._solver.set_costs(self.program.cost[: len(extra)] + extra)
+
+    def set_proximal(self, term: Proximal | None) -> None:
+        """Add this to the cost, in place of any earlier one. It must be on the same columns each time."""
+        if term is not None:
+            cost, lower, upper = term.pieces()
+            if self._proximal is None:
+                self._proximal, zero = (len(self._solver.integer), len(cost)), np.zeros(len(term.columns))
+                self.add_columns(cost, lower)
+                self._add(None, NewRows(term.rows(self._proximal[0]), zero, zero))
+            self._solver.set_costs(cost, self._proximal[0])
+            self._solver.set_limits(lower, upper, self._proximal[0])
+        elif self._proximal is not None:
+            self._solver.set_costs(np.zeros(self._proximal[1]), self._proximal[0])
 
     def add_columns(self, cost: np.ndarray, lower: np.ndarray) -> None:
         """Add continuous columns after all the others."""
@@ -109,7 +124,10 @@ class Master:
     def at(self, x: np.ndarray, gap: float, deadline: float = np.inf) -> Solution:
         """The best solution with the integer values that x has. It proves no bound."""
         with self.fixing(np.where(self.program.integer[: len(x)], np.round(x[: len(self.program.cost)]), np.nan)):
-            return replace(self.relax(gap, deadline), bound=-np.inf)
+            found = self.relax(gap, deadline)
+            if found.x is not None and not self.is_whole(found.x):  # x leaves the scenarios' integers open
+                found = self._branch(gap, deadline, None, nodes=ROUNDING_NODES)
+            return replace(found, bound=-np.inf)
 
     def round(
         self,

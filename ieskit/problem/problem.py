@@ -57,7 +57,8 @@ class Problem:
         return all(alike) and not self.integer_recourse
 
     @property
-    def _binary(self) -> np.ndarray:
+    def binary(self) -> np.ndarray:
+        """Which decisions are binary."""
         return (self.first.integer & (self.first.lower >= 0) & (self.first.upper <= 1))[: self.size]
 
     def index(self, name: str) -> int:
@@ -77,7 +78,7 @@ class Problem:
     def require_binary(self) -> None:
         """Refuse a problem with a decision that is not binary."""
         for name, at in self.decisions.items():
-            if not self._binary[at.to_numpy()[at.to_numpy() >= 0]].all():
+            if not self.binary[at.to_numpy()[at.to_numpy() >= 0]].all():
                 raise InputError(f'The first-stage variable "{name}" is not binary, which this strategy needs.')
 
     def shares(self, group: Group) -> np.ndarray:
@@ -121,10 +122,10 @@ class Problem:
 
     def round_up(self, fractional: np.ndarray) -> np.ndarray | None:
         """A cautious commitment: on wherever `fractional` is above zero. None if the decisions are not all binary."""
-        return self.nearest(1.0 * (fractional[: self.size] > INTEGRALITY), upwards=True) if self._binary.all() else None
+        return self.nearest(1.0 * (fractional[: self.size] > INTEGRALITY), upwards=True) if self.binary.all() else None
 
     def nearest(self, target: np.ndarray, *, upwards: bool = False) -> np.ndarray | None:
-        """The binary commitment nearest to `target` that keeps the first-stage rules, such as minimum times.
+        """The commitment nearest to `target` that keeps the first-stage rules, such as minimum times.
 
         With `upwards`, it rather turns any number of decisions on than one off.
         """
@@ -132,7 +133,14 @@ class Problem:
             return np.zeros(0)
         cost = np.zeros(len(self.first.cost))
         cost[: self.size] = np.where(upwards & (target > 0.5), -self.size, 1 - 2 * target)
-        x = Highs(self.first.but(cost=cost)).solve(gap=0).x
+        others = np.flatnonzero(~self.binary)
+        cost[others] = 0
+        solver = Highs(self.first.but(cost=cost))
+        if count := len(others):  # each lies above or below its target, at a price for the distance
+            solver.add_columns(np.tile(1 / np.maximum(np.abs(target[others]), 1), 2), np.zeros(2 * count))
+            picks, each = sp.eye_array(len(cost), format="csr")[others], sp.eye_array(count)
+            solver.add_rows(sp.hstack([picks, each, -each], format="csr"), target[others], target[others])
+        x = solver.solve(gap=0).x
         return None if x is None else x[: self.size]
 
 

@@ -30,25 +30,29 @@ class Rows:
     lower: np.ndarray
     upper: np.ndarray
     kind: np.ndarray
+    labels: np.ndarray  # linopy's, in one of the scenarios, and −1 for a cone's rows
 
     @classmethod
-    def linear(cls, terms: Terms, width: int, lower: np.ndarray, upper: np.ndarray) -> "Rows":
-        return cls(terms.matrices(width), collapsed(lower), collapsed(upper), np.full(lower.shape[1], LINEAR))
+    def linear(cls, terms: Terms, width: int, lower: np.ndarray, upper: np.ndarray, labels: Any = -1) -> "Rows":
+        kind, labels = np.full(lower.shape[1], LINEAR), np.broadcast_to(labels, lower.shape[1])
+        return cls(terms.matrices(width), collapsed(lower), collapsed(upper), kind, labels)
 
     @classmethod
     def stacked(cls, parts: list["Rows"], width: int) -> "Rows":
-        parts = [cls([sp.csr_array((0, width))], np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(0, int)), *parts]
+        parts = [cls([sp.csr_array((0, width))], np.zeros((1, 0)), np.zeros((1, 0)), *np.zeros((2, 0), int)), *parts]
         count = max(len(part.matrices) for part in parts)
         return cls(
             [sp.vstack([of_scenario(part.matrices, s) for part in parts], format="csr") for s in range(count)],
             side_by_side([part.lower for part in parts]),
             side_by_side([part.upper for part in parts]),
             np.concatenate([part.kind for part in parts]),
+            np.concatenate([part.labels for part in parts]),
         )
 
     def fields(self, scenario: int) -> dict[str, Any]:
+        """Those of a `Program`, apart from `lazy`."""
         limits = {"row_lower": of_scenario(self.lower, scenario), "row_upper": of_scenario(self.upper, scenario)}
-        return {"matrix": of_scenario(self.matrices, scenario), "kind": self.kind, "lazy": self.kind < 0, **limits}
+        return {"matrix": of_scenario(self.matrices, scenario), "kind": self.kind, **limits}
 
 
 class SortedRows:
@@ -60,12 +64,15 @@ class SortedRows:
         self.own: list[Rows] = []
         self.spanning: dict[str, Rows] = {}
         self.where: dict[str, xr.DataArray] = {}  # each constraint's places among the own rows
-        self.labels: list[np.ndarray] = []  # linopy's label of each own row, in the first scenario
-        self.cone_names: list[str] = []
+        self.cones: dict[str, xr.DataArray] = {}  # true for each cone of one scenario
         for name, constraint in statement.constraints.items():
             self._add_constraint(name, constraint)
         for name, parts in statement.cones.items():
             self._add_cone(name, parts)
+
+    @property
+    def own_count(self) -> int:
+        return sum(len(rows.kind) for rows in self.own)
 
     def _add_constraint(self, name: str, constraint: Any) -> None:
         if constraint.is_indicator:
@@ -78,23 +85,17 @@ class SortedRows:
         terms = columns.terms(data, data.labels, name)
         if columns.has_every_scenario(data.labels) and terms.stay_in_their_scenario():
             used = labels.max(axis=0) >= 0
-            self.where[name] = positions(data.labels, used, sum(map(len, self.labels)))
+            self.where[name] = positions(data.labels, used, self.own_count)
             terms = Terms(terms.column[:, used], terms.owner[:, used], terms.coefficient[:, used])
-            self._add_own(Rows.linear(terms, columns.width, lower[:, used], upper[:, used]), labels[0, used])
+            self.own.append(Rows.linear(terms, columns.width, lower[:, used], upper[:, used], labels.max(axis=0)[used]))
         else:
             used = labels >= 0
-            self._add_row_by_row(
-                name, terms.column[used], terms.owner[used], terms.coefficient[used], lower[used], upper[used]
-            )
+            arrays = terms.column, terms.owner, terms.coefficient, lower, upper, labels
+            self._add_row_by_row(name, *(array[used] for array in arrays))
 
-    def _add_own(self, rows: Rows, labels: np.ndarray | None = None) -> None:
-        self.own.append(rows)
-        self.labels.append(np.full(len(rows.kind), -1) if labels is None else labels)
-
-    def _add_row_by_row(
-        self, name: str, column: np.ndarray, owner: np.ndarray, value: np.ndarray, lower: np.ndarray, upper: np.ndarray
-    ) -> None:
+    def _add_row_by_row(self, name: str, *arrays: np.ndarray) -> None:
         """Sort rows by the scenarios that their variables belong to: none, one or several."""
+        column, owner, value, lower, upper, labels = arrays
         columns, count = self.columns, len(self.columns.scenarios)
         last = owner.max(axis=1, initial=FIRST_STAGE)
         spans = ((owner != FIRST_STAGE) & (owner != last[:, None])).any(axis=1)
@@ -102,12 +103,12 @@ class SortedRows:
         def rows(keep: np.ndarray, column: np.ndarray, width: int, applies: Any = True) -> Rows:
             terms = Terms(column[None, keep], owner[None, keep], value[None, keep])
             low, high = (np.where(applies, lower[None, keep], -np.inf), np.where(applies, upper[None, keep], np.inf))
-            return Rows.linear(terms, width, low, high)
+            return Rows.linear(terms, width, low, high, labels[keep])
 
         self.first.append(rows(last == FIRST_STAGE, column, columns.first_stage))
         if (single := (last != FIRST_STAGE) & ~spans).any():
             # Every scenario gets the row, so that they keep one matrix, but only its own gets the limits.
-            self._add_own(rows(single, column, columns.width, np.arange(count)[:, None] == last[single]))
+            self.own.append(rows(single, column, columns.width, np.arange(count)[:, None] == last[single]))
         if spans.any():
             own = columns.width - columns.first_stage
             self.spanning[name] = rows(spans, column + own * np.maximum(owner, 0), columns.first_stage + own * count)
@@ -120,7 +121,6 @@ class SortedRows:
         )
         order = np.arange(len(rows.kind)).reshape(len(parts), -1).T.ravel()
         kind = np.where(np.arange(len(order)) % len(parts), TAIL, HEAD)
-        self.cone_names += [name] * (len(order) // len(parts))
-        self._add_own(
-            Rows([matrix[order] for matrix in rows.matrices], rows.lower[:, order], rows.upper[:, order], kind)
-        )
+        self.cones[name] = xr.ones_like(like.isel(scenario=0, drop=True, missing_dims="ignore"), bool)
+        matrices = [matrix[order] for matrix in rows.matrices]
+        self.own.append(Rows(matrices, rows.lower[:, order], rows.upper[:, order], kind, rows.labels))

@@ -1,12 +1,17 @@
 """A linopy model, with what linopy cannot say: cones, named costs, and hints for the algorithms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from html import escape
 from typing import Any
 
 import linopy
+import pandas as pd
 import xarray as xr
+from linopy import Constraints, Variable, Variables
 
 from ieskit.errors import InputError
+from ieskit.problem.alignment import LabelledModel
+from ieskit.problem.risk import Risk
 
 Expression = linopy.LinearExpression
 Linear = linopy.Variable | Expression
@@ -19,28 +24,36 @@ def expression(linear: Linear) -> Expression:
 class Statement:
     """A two-stage model. A variable without a `scenario` dimension belongs to the first stage."""
 
-    def __init__(self, probability: xr.DataArray) -> None:
-        self.probability = probability
-        self.linopy = linopy.Model(force_dim_names=True)
+    def __init__(self, probability: xr.DataArray, name: str = "model") -> None:
+        self.probability, self.name = probability, name
+        self.linopy: linopy.Model = LabelledModel(force_dim_names=True)
+        self.objective_sign = 0  # by which the linopy model's own objective counts; with 0 it must have none
+        self.shared: set[str] = set()  # first-stage variables that have a copy for each scenario
+        self.risk: Risk | None = None
+        self.build_seconds = 0.0
+        # Rules too many to state. Each function adds those that a dispatch breaks, and says if there were any.
+        self.held_back: list[Callable[[xr.Dataset], bool]] = []
         self.costs: dict[str, list[Expression]] = {}
         self.cones: dict[str, list[Expression]] = {}
         # The hints. None of them changes the optimum.
         self.implied: list[tuple[xr.DataArray, xr.DataArray]] = []  # labels of variables, and of their equations
         self.priced: set[str] = set()  # variables of the convex block that a MILP may replace with cuts
         self.dependent: set[str] = set()  # first-stage variables that follow from the others
+        self.lazy: set[str] = set()  # constraints that rarely bind
+        self.limit_names: dict[str, tuple[Any, Any]] = {}  # the columns that a variable's two limits come from
         self.penalty: dict[str, xr.DataArray] = {}  # the cost scale of each first-stage decision
 
     @property
-    def variables(self) -> linopy.Variables:
+    def variables(self) -> Variables:
         """The linopy variables, by name."""
         return self.linopy.variables
 
     @property
-    def constraints(self) -> linopy.Constraints:
+    def constraints(self) -> Constraints:
         """The linopy constraints, by name."""
         return self.linopy.constraints
 
-    def add_variables(self, *args: Any, **kwargs: Any) -> linopy.Variable:
+    def add_variables(self, *args: Any, **kwargs: Any) -> Variable:
         """As `linopy.Model.add_variables`."""
         return self.linopy.add_variables(*args, **kwargs)
 
@@ -59,3 +72,22 @@ class Statement:
         if name in self.cones:
             raise InputError(f'There is a cone "{name}" already.')
         self.cones[name] = [expression(part) for part in (head, *tail)]
+
+    def set_cvar(self, alpha: float = 0.95, weight: float = 0.5) -> None:
+        """Minimise (1 − weight)·mean + weight·CVaR, where CVaR is the mean of the dearest 1 − alpha of outcomes."""
+        risk = Risk(float(alpha), float(weight))
+        self.risk = risk if weight else None
+
+    def _repr_html_(self) -> str:
+        def listing(title: str, arrays: dict[str, xr.DataArray]) -> str:
+            rows = [(name, ", ".join(map(str, array.dims)), int((array >= 0).sum())) for name, array in arrays.items()]
+            table = pd.DataFrame(rows, columns=["name", "over", "count"])
+            return f"<details><summary>{table['count'].sum():,} {title}</summary>{table.to_html(index=False)}</details>"
+
+        return (
+            f"<div><b>Model of {escape(self.name)}</b>: {self.probability.size} scenarios"
+            + listing("variables", {name: variable.labels for name, variable in self.variables.items()})
+            + listing("constraints", {name: constraint.labels for name, constraint in self.constraints.items()})
+            + listing("cones", {name: xr.ones_like(parts[0].const) for name, parts in self.cones.items()})
+            + "</div>"
+        )

@@ -9,8 +9,10 @@ import numpy as np
 from ieskit.errors import OutOfTime, SolverError
 from ieskit.problem.convex import NO_ROWS, lazy_rows_used, solve_convex, solve_relaxed
 from ieskit.problem.master import Master
+from ieskit.problem.proximal import Proximal
 from ieskit.solvers.clock import seconds_until
-from ieskit.solvers.program import Program, Solution
+from ieskit.solvers.highs import Highs
+from ieskit.solvers.program import LINEAR, Program, Solution
 from ieskit.tolerances import SMALLEST_GAP
 
 MOST_ROUNDS = 200  # of cuts, for one solve that must be exact
@@ -32,6 +34,7 @@ class Subproblem:
         self._first, self._scenarios, self._shares = first, scenarios, np.asarray(shares)
         self._master = Master(first, scenarios, shares, anchors)
         self._likely = lazy_rows_used(scenarios[0], anchors[0])
+        self._is_whole_model = not any(s.priced.any() or (s.kind != LINEAR).any() for s in scenarios)
         self._previous: np.ndarray | None = None
         self._checked: set[bytes] = set()
         self._trusted_for = self._patience = 0
@@ -44,6 +47,7 @@ class Subproblem:
         extra_cost: np.ndarray | None = None,
         fixed: np.ndarray | None = None,
         exact: bool = True,
+        proximal: Proximal | None = None,
         **search: Any,
     ) -> Solution:
         """Solve to a gap, with the `search` options of `Master.solve`.
@@ -53,6 +57,7 @@ class Subproblem:
         master, bound = self._master, -np.inf
         if extra_cost is not None:
             master.set_extra_cost(extra_cost)
+        master.set_proximal(proximal)
         for done in range(MOST_ROUNDS):
             with master.fixing(fixed):
                 plan = master.solve(gap, deadline, self._previous, **search)
@@ -62,6 +67,8 @@ class Subproblem:
                 raise OutOfTime
             bound = max(bound, plan.bound)
             self._previous = plan.x
+            if self._is_whole_model and not exact:  # with no prices and no tangents, there is nothing to check
+                break
             self._trusted_for -= 1
             if not exact and (self._trusted_for >= 0 or seconds_until(deadline) == 0):
                 break
@@ -102,6 +109,8 @@ def dispatch(
 ) -> Solution:
     """The cheapest operation of one scenario at a given first stage. Its cost leaves out the first stage's."""
     fixed = scenario.fixing(first_stage)
+    if fixed.integer.any() and not fixed.lazy.any() and (fixed.kind == LINEAR).all():
+        return _dispatch_milp(fixed, deadline)
     relaxed = solve_convex(fixed, likely, deadline)
     if relaxed.x is None or not fixed.integer.any():
         return relaxed
@@ -114,3 +123,18 @@ def dispatch(
     if plan.status == "stopped":
         raise OutOfTime
     return plan if plan.x is None else subproblem.dispatches[0]
+
+
+def _dispatch_milp(program: Program, deadline: float) -> Solution:
+    """The duals are those with the integers held where they are."""
+    solver = Highs(program)
+    found = solver.solve(SMALLEST_GAP, deadline)
+    if found.status == "infeasible":
+        return replace(found, duals=np.zeros(len(program.kind)))
+    if found.status == "optimal" and found.x is not None:
+        solver.set_limits(*(np.where(program.integer, found.x, limit) for limit in (program.lower, program.upper)))
+        if (held := solver.relax(deadline)).status == "optimal":
+            return replace(held, bound=found.bound, duals=solver.duals())
+        if held.status == "infeasible":
+            raise SolverError("HiGHS gave a dispatch that is infeasible once its integers are rounded.")
+    raise OutOfTime

@@ -5,24 +5,21 @@ from collections.abc import Iterable
 import numpy as np
 
 from ieskit.run import tasks
-from ieskit.run.pool import Pool
 from ieskit.run.run import Dispatch, Run
 from ieskit.tolerances import ACCEPTED_FLOW_ERROR
 
 
-def exact_dispatch(
-    run: Run, pool: Pool, cones: np.ndarray, others: Iterable[np.ndarray], deadline: float
-) -> tuple[Dispatch, Dispatch, bool]:
+def exact_dispatch(run: Run, cones: np.ndarray, others: Iterable[np.ndarray]) -> tuple[Dispatch, Dispatch, bool]:
     """A relaxed dispatch, the same with the `cones` closed, and whether they all did close.
 
     It tries the best commitment, then the `others`. If none can be closed, it returns the best one's nearest miss.
     """
     assert run.best is not None
-    problem, best = run.problem, run.best
+    problem, best, pool = run.problem, run.best, run._pool
 
     def close(relaxed: Dispatch, scenarios: Iterable[int]) -> tuple[list, np.ndarray]:
-        calls = [(s, relaxed.scenarios[s], cones, deadline) for s in scenarios]
-        solutions, slacks = zip(*pool.map(tasks.tighten_one, calls), strict=True)
+        calls = [(s, relaxed.scenarios[s], cones, pool.deadline) for s in scenarios]
+        solutions, slacks = zip(*pool.map(tasks.tighten_one, calls, [call[:1] for call in calls]), strict=True)
         return list(solutions), np.array([slack.max(initial=0) for slack in slacks])
 
     def close_all(relaxed: Dispatch) -> tuple[Dispatch, np.ndarray]:

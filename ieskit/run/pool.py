@@ -1,47 +1,17 @@
-"""The workers of one run, on dask.distributed."""
+"""The workers of one run: threads here, or a dask cluster."""
 
 import os
-import threading
 import time
-import uuid
-import warnings
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
-from ieskit.errors import IeskitError, InputError
-from ieskit.problem.problem import Problem
-from ieskit.solvers.clock import recording
-
-
-class Workspace:
-    """The problem on one worker, and what has been built from it there. Any worker can build it again."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._built: dict[Hashable, Any] = {}
-        self._locks: dict[Hashable, threading.Lock] = {}
-
-    def cached(self, key: Hashable, build: Callable[[], Any]) -> Any:
-        with self._locks.setdefault(key, threading.Lock()):
-            if key not in self._built:
-                self._built[key] = build()
-            return self._built[key]
-
-    def __reduce__(self) -> tuple:
-        return Workspace, (self.problem,)  # solvers cannot be pickled
-
-
-def _timed_call(task: Callable, workspace: Workspace, *arguments: Any) -> tuple[Any, dict[str, float], float]:
-    start = time.perf_counter()
-    with recording() as seconds:
-        try:
-            answer = task(workspace, *arguments)
-        except IeskitError as error:  # returned, because dask would log it as a crash
-            answer = error
-    return answer, dict(seconds), time.perf_counter() - start
+from ieskit.errors import IeskitError
+from ieskit.problem.problem import Group, Problem
+from ieskit.run.workspace import Outcome, Workspace
+from ieskit.solvers import halt
 
 
 def available_cores() -> int:
@@ -52,78 +22,54 @@ class Pool(ExitStack):
     """Runs tasks on a lent cluster, on threads of its own, or, with one worker, in the caller's thread.
 
     Both solvers release the GIL. So threads are as fast as processes, start at once, share one copy of
-    the problem and need no `__main__` guard.
+    the problem and need no `__main__` guard. Nothing is waited for long past the `deadline`.
     """
 
-    def __init__(self, problem: Problem, workers: int | None = None, client: Any = None) -> None:
+    def __init__(self, problem: Problem, workers: int | None, client: Any, deadline: float) -> None:
         super().__init__()
-        self.workspace = Workspace(problem)
+        self.workspace, self.deadline = Workspace(problem), deadline
         self.seconds: dict[str, float] = defaultdict(float)
-        self.workers = workers or min(available_cores(), len(problem.scenarios))
-        self._client: Any = None
-        self._shared: Any = None  # the workspace, as dask's future
-        self._homes: list[str] = []  # the address of each thread of a lent cluster
+        self._count = min(workers or len(problem.scenarios), available_cores())
+        self.cluster = None
         if client is not None:
-            self._borrow(client)
-        self._threads = ThreadPoolExecutor(self.workers, "ieskit")
-        self.callback(self._threads.shutdown, cancel_futures=True)
+            from ieskit.run.cluster import Cluster
 
-    def _borrow(self, client: Any) -> None:
-        from distributed import Client
+            self.cluster = self.enter_context(Cluster(problem, client, deadline))
+        self._threads = ThreadPoolExecutor(self._count, halt.THREAD_NAME)
+        self._unfinished = False
+        self.callback(self._end_threads)
 
-        if isinstance(client, str):
-            try:
-                client = self.enter_context(Client(client, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise InputError(f"There is no dask scheduler at {client}: {error}") from None
-        threads = client.nthreads()
-        self._client, self.workers = client, max(sum(threads.values()), 1)
-        self._homes = [address for address, count in sorted(threads.items()) for _ in range(count)]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            # A task and not scattered data, so that the scheduler can make it again if its worker dies.
-            self._shared = client.submit(Workspace, self.workspace.problem, key=f"ieskit-problem-{uuid.uuid4().hex}")
-        self.callback(self._shared.release)
+    @property
+    def workers(self) -> int:
+        return self._count if self.cluster is None else max(sum(self.cluster.threads.values()), 1)
 
-    def map(self, task: Callable, calls: Sequence[tuple], *, sticky: bool = False) -> list[Any]:
-        """`task(workspace, *call)` for each call. With `sticky`, the nth call goes to the same worker each time."""
+    def map(self, task: Callable, calls: Sequence[tuple], needs: Sequence[Group], *, sticky: bool = False) -> list[Any]:
+        """`task(workspace, *call)` for each call, which `needs` some scenarios.
+
+        A `sticky` task leaves something in the workspace that the next call with the same needs builds on.
+        """
         start = time.perf_counter()
-        if self._client is None and (self.workers == 1 or len(calls) <= 1):
-            outcomes = [_timed_call(task, self.workspace, *call) for call in calls]
+        if self.cluster is None and (self._count == 1 or len(calls) <= 1):
+            outcomes = [self.workspace.perform(task, call) for call in calls]
         else:
-            outcomes = self._gather(task, calls, sticky)
-            self.seconds["waiting"] += max(
-                self.workers * (time.perf_counter() - start) - sum(o[2] for o in outcomes), 0
-            )
-        for _, seconds, _ in outcomes:
-            for kind, spent in seconds.items():
+            outcomes = self.cluster.map(task, calls, needs, sticky) if self.cluster else self._on_threads(task, calls)
+            busy = sum(outcome.seconds for outcome in outcomes)
+            self.seconds["waiting"] += max(self.workers * (time.perf_counter() - start) - busy, 0)
+        for outcome in outcomes:
+            for kind, spent in outcome.by_kind.items():
                 self.seconds[kind] += spent
-        for answer, _, _ in outcomes:
-            if isinstance(answer, IeskitError):
-                raise answer
-        return [answer for answer, _, _ in outcomes]
+        for outcome in outcomes:
+            if isinstance(outcome.answer, IeskitError):
+                raise outcome.answer
+        return [outcome.answer for outcome in outcomes]
 
-    def _gather(self, task: Callable, calls: Sequence[tuple], sticky: bool) -> list[tuple]:
-        if self._client is None:
-            return list(self._threads.map(lambda call: _timed_call(task, self.workspace, *call), calls))
-        futures, name = [], f"ieskit-{uuid.uuid4().hex}"
-        try:
-            for number, call in enumerate(calls):
-                home = {}
-                if sticky and self._homes:
-                    home = {"workers": [self._homes[number % len(self._homes)]], "allow_other_workers": True}
-                futures.append(self._client.submit(_Call(task, call), self._shared, key=f"{name}-{number}", **home))
-            return self._client.gather(futures)
-        finally:
-            for future in futures:
-                future.release()
+    def _on_threads(self, task: Callable, calls: Sequence[tuple]) -> list[Outcome]:
+        was_unfinished, self._unfinished = self._unfinished, True
+        futures = [self._threads.submit(self.workspace.perform, task, call) for call in calls]
+        outcomes = [halt.wait_for(future, self.deadline) for future in futures]
+        self._unfinished = was_unfinished
+        return outcomes
 
-
-class _Call:
-    """A task with its arguments inside, so that dask does not search them for keys and other tasks."""
-
-    def __init__(self, task: Callable, arguments: tuple) -> None:
-        self.task, self.arguments = task, arguments
-
-    def __call__(self, workspace: Workspace) -> tuple:
-        return _timed_call(self.task, workspace, *self.arguments)
+    def _end_threads(self) -> None:
+        self.workspace.halt.set()
+        self._threads.shutdown(wait=not self._unfinished, cancel_futures=True)

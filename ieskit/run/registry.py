@@ -89,7 +89,7 @@ def register(name: str) -> Callable[[Function], Function]:
 
     def add(function: Function) -> Function:
         strategy = Strategy(name, function)
-        if taken := [option for option in strategy.options if option in SOLVE_ARGUMENTS]:
+        if taken := [option for option in strategy.options if option in SOLVE_ARGUMENTS and option != "checkpoint"]:
             raise InputError(f'The option "{taken[0]}" of "{name}" is an argument of solve. Give it another name.')
         if not function.__module__.startswith("ieskit.algorithms"):
             _load_built_in()  # first, so that they never replace a user's

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ieskit.errors import InputError
+from ieskit.errors import require
+from ieskit.formats.files import PathLike
 from ieskit.tolerances import DEFAULT_GAP
 
 
@@ -20,6 +21,7 @@ class Settings:
     progress: bool = False
     callback: Callable[[dict[str, Any]], Any] | None = None
     exact: bool = False
+    checkpoint: PathLike | None = None
 
     def __post_init__(self) -> None:
         def at_least(value: Any, kind: type, least: int) -> bool:
@@ -32,5 +34,4 @@ class Settings:
             "workers must be a whole number of at least 1.": at_least(self.workers, numbers.Integral, 1),
             "Give either workers or client, not both.": self.workers is None or self.client is None,
         }
-        if broken := [rule for rule, holds in rules.items() if not holds]:
-            raise InputError(*broken)
+        require(rules)

@@ -1,15 +1,17 @@
 """What workers do. Each task takes the worker's `Workspace` first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ieskit.errors import SolverError
 from ieskit.problem.convex import lazy_rows_used, solve_relaxed
+from ieskit.problem.problem import Problem
 from ieskit.problem.subproblem import Subproblem, dispatch
 from ieskit.problem.tighten import tighten
-from ieskit.run.pool import Workspace
+from ieskit.run.workspace import Workspace
 from ieskit.solvers.program import Solution
 
 
@@ -17,10 +19,11 @@ def anchor(workspace: Workspace, scenario: int, deadline: float) -> Solution:
     """A first cone solve to take prices from. Scenarios that differ only in their data share the mean's."""
     problem = workspace.problem
     if problem.mean_is_bound:
-        return workspace.cached("anchor", lambda: solve_relaxed(problem.first, problem.mean(), deadline))
-    return workspace.cached(
-        ("anchor", scenario), lambda: solve_relaxed(problem.first, problem.scenarios[scenario], deadline)
-    )
+        mean = workspace.cached("mean", problem.mean)
+        return workspace.cached("anchor", lambda: solve_relaxed(problem.first, mean, deadline))
+    with _naming(problem, scenario):
+        day = problem.scenarios[scenario]
+        return workspace.cached(("anchor", scenario), lambda: solve_relaxed(problem.first, day, deadline))
 
 
 def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str, Any]) -> tuple[Any, float, float]:
@@ -34,10 +37,8 @@ def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str,
         first = problem.first.but(cost=problem.first.cost / total, offset=problem.first.offset / total)
         return Subproblem(first, [problem.scenarios[s] for s in group], problem.shares(group), anchors)
 
-    try:
+    with _naming(problem, group[0]):
         plan = workspace.cached(group, build).solve(**options)
-    except SolverError as error:
-        raise SolverError(f'Scenario "{problem.names[group[0]]}": {error}') from None
     commitment = None if plan.x is None else plan.x[: problem.size]
     return commitment, plan.objective, plan.bound
 
@@ -47,10 +48,8 @@ def dispatch_some(
 ) -> list[Solution]:
     problem, solutions = workspace.problem, []
     for number in scenarios:
-        try:
+        with _naming(problem, number):
             solutions.append(dispatch(problem.scenarios[number], first_stage, likely, deadline))
-        except SolverError as error:
-            raise SolverError(f'Scenario "{problem.names[number]}": {error}') from None
         likely = np.union1d(likely, lazy_rows_used(problem.scenarios[number], solutions[-1]))
     return solutions
 
@@ -64,3 +63,13 @@ def tighten_one(workspace: Workspace, scenario: int, start: Solution, cones: np.
 
 def call(workspace: Workspace, function: Callable, item: Any) -> Any:
     return function(workspace.problem, item)
+
+
+@contextmanager
+def _naming(problem: Problem, scenario: int) -> Iterator[None]:
+    try:
+        yield
+    except SolverError as error:
+        if str(error).startswith("Scenario "):
+            raise
+        raise type(error)(f'Scenario "{problem.names[scenario]}": {error}') from None

@@ -2,13 +2,15 @@
 
 import logging
 from dataclasses import dataclass
+from functools import partial
 
 import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from ieskit.errors import SolverError
+from ieskit.errors import SolverError, Unbounded
 from ieskit.solvers.clock import seconds_until, timed
+from ieskit.solvers.halt import watched
 from ieskit.solvers.program import HEAD, LINEAR, Program, Solution, typical_cost
 from ieskit.tolerances import CONE_RESIDUAL, FEASIBILITY
 
@@ -31,7 +33,7 @@ def solve_cone(program: Program, deadline: float = np.inf) -> Solution:
     bounds = _Bounds.from_single_rows(program) or _Bounds.as_given(program)
     form = _StandardForm(program, bounds)
     for settings in ATTEMPTS:
-        answer = form.solve(settings, seconds_until(deadline))
+        answer = watched(partial(form.solve, settings, seconds_until(deadline)), deadline)
         status = str(answer.status)
         if status == "MaxTime":
             return Solution("stopped")
@@ -46,9 +48,10 @@ def solve_cone(program: Program, deadline: float = np.inf) -> Solution:
             return Solution(
                 "optimal", x, objective, bound, bounds.credit_rows(program, form.duals(answer), program.cost)
             )
-        log.info("Clarabel ended as %s with the settings %s.", status, settings)
-    hint = " The objective seems to have no lower limit." if "DualInfeasible" in status else ""
-    raise SolverError(f"Clarabel ended as {status}, also with safer settings.{hint}")
+        log.info("Clarabel ended as %s with the settings %s. Trying safer ones.", status, settings)
+    if "DualInfeasible" in status:
+        raise Unbounded(f"Clarabel ended as {status}. The objective seems to have no lower limit.")
+    raise SolverError(f"Clarabel ended as {status}, also with safer settings.")
 
 
 @dataclass

@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ieskit.solvers.halt import current
+
 _thread = threading.local()
 
 
@@ -31,4 +33,4 @@ def timed(kind: str) -> Iterator[None]:
 
 def seconds_until(deadline: float) -> float:
     """Deadlines are times of day, as from `time.time()`, so that they mean the same on every worker."""
-    return max(deadline - time.time(), 0.0)
+    return 0.0 if current().is_set else max(deadline - time.time(), 0.0)

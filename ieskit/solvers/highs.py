@@ -7,8 +7,9 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from ieskit.errors import SolverError
+from ieskit.errors import OutOfTime, SolverError, Unbounded
 from ieskit.solvers.clock import seconds_until, timed
+from ieskit.solvers.halt import watched
 from ieskit.solvers.program import Program, Solution, typical_cost
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,7 @@ class Highs:
         self.scale = typical_cost(program.cost)
         self.integer = program.integer
         self._cold_seconds = self._run_started = 0.0
-        self._got_stuck = False
+        self._got_stuck = self._abandoned = False
         self._highs = cast(Any, highspy.Highs())  # its stubs refuse the arrays that it takes
         self._set(**OPTIONS | options)
         matrix = program.matrix
@@ -63,13 +64,13 @@ class Highs:
         for name, value in options.items():
             _check(self._highs.setOptionValue(name, value), f"set {name} to {value}")
 
-    def set_costs(self, cost: np.ndarray) -> None:
-        """Change the costs of the leading columns."""
-        _check(self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost / self.scale), "change costs")
+    def set_costs(self, cost: np.ndarray, start: int = 0) -> None:
+        """Change the costs of the columns from `start` on."""
+        _check(self._highs.changeColsCost(len(cost), start + np.arange(len(cost)), cost / self.scale), "change costs")
 
-    def set_limits(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        """Change the limits of the leading columns."""
-        _check(self._highs.changeColsBounds(len(lower), np.arange(len(lower)), lower, upper), "change limits")
+    def set_limits(self, lower: np.ndarray, upper: np.ndarray, start: int = 0) -> None:
+        """Change the limits of the columns from `start` on."""
+        _check(self._highs.changeColsBounds(len(lower), start + np.arange(len(lower)), lower, upper), "change limits")
 
     def add_rows(self, matrix: sp.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
         rows = (len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
@@ -83,15 +84,17 @@ class Highs:
 
     def relax(self, deadline: float = np.inf) -> Solution:
         """Solve without integrality."""
+        if self._abandoned or seconds_until(deadline) == 0:
+            return Solution("stopped")
         # The simplex method can get stuck on an old basis after large changes. From then on it starts afresh.
         if self._got_stuck:
             self._highs.clearSolver()
         patience = PATIENCE * (self._cold_seconds + 0.2) if self._highs.getBasis().valid else np.inf
-        status = self._simplex(min(patience, seconds_until(deadline)))
+        status = self._simplex(min(patience, seconds_until(deadline)), deadline)
         if status == Status.kTimeLimit and patience < np.inf and seconds_until(deadline) > 0:
             self._got_stuck = True
             return self.relax(deadline)
-        if patience == np.inf:
+        if patience == np.inf and not self._abandoned:
             self._cold_seconds = self._highs.getRunTime() - self._run_started
         if status != Status.kOptimal:
             return Solution("stopped") if status in STOPPED else Solution("infeasible", bound=np.inf)
@@ -99,10 +102,10 @@ class Highs:
         return Solution("optimal", np.array(found.col_value), objective, objective)
 
     @timed("milp")
-    def _simplex(self, seconds: float) -> highspy.HighsModelStatus:
+    def _simplex(self, seconds: float, deadline: float) -> highspy.HighsModelStatus:
         self._run_started = self._highs.getRunTime()  # for an LP, the limit counts all earlier runs too
         self._set(solve_relaxation=True, objective_target=-np.inf, time_limit=self._run_started + seconds)
-        return self._run()
+        return self._run(deadline)
 
     def duals(self) -> np.ndarray:
         """Those of the rows, straight after `relax`."""
@@ -119,7 +122,7 @@ class Highs:
         good_enough: float = -np.inf,
     ) -> Solution:
         """Solve to a relative gap or a `good_enough` objective, from a `start` if there is one."""
-        if not self.integer.any():
+        if not self.integer.any() or self._abandoned or seconds_until(deadline) == 0:
             return self.relax(deadline)
         highs, basis = self._highs, self._highs.getBasis()
         highs.clearSolver()
@@ -135,9 +138,25 @@ class Highs:
         )
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
+        found, scale, integer = [Solution("stopped")], self.scale, self.integer
+
+        def keep(event: Any) -> None:
+            data, x = event.data_out, np.array(event.data_out.mip_solution)
+            found[0] = Solution(
+                "stopped",
+                np.where(integer, x.round(), x),
+                data.objective_function_value * scale,
+                data.mip_dual_bound * scale,
+            )
+
+        if deadline < np.inf:  # so that a search that overruns its time is not lost
+            highs.cbMipImprovingSolution.subscribe(keep)
         with timed("milp"):
-            status, info = self._run(), highs.getInfo()
-        x, objective = None, np.inf
+            status = self._run(deadline)
+        if self._abandoned:
+            return found[0]
+        highs.cbMipImprovingSolution.clear()
+        x, objective, info = None, np.inf, highs.getInfo()
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
             x, objective = np.array(highs.getSolution().col_value), info.objective_function_value * self.scale
             x[self.integer] = np.round(x[self.integer])
@@ -149,11 +168,17 @@ class Highs:
             return Solution("infeasible", bound=np.inf)
         return Solution("optimal" if status == Status.kOptimal else "stopped", x, objective, bound)
 
-    def _run(self) -> highspy.HighsModelStatus:
+    def _run(self, deadline: float) -> highspy.HighsModelStatus:
         highs = self._highs
         for presolve in ("choose", "choose", "off"):
             self._set(presolve=presolve)
-            highs.run()
+            try:
+                watched(highs.run, deadline, lambda: highs.setOptionValue("time_limit", 0.0))
+            except (OutOfTime, KeyboardInterrupt) as ending:
+                self._highs, self._abandoned = _Abandoned(), True
+                if isinstance(ending, KeyboardInterrupt):
+                    raise
+                return Status.kTimeLimit
             status = highs.getModelStatus()
             if status in (Status.kOptimal, Status.kInfeasible, *STOPPED):
                 return status
@@ -161,7 +186,16 @@ class Highs:
             highs.clearSolver()
             if status == Status.kNotset:  # this thread has run HiGHS with another number of threads
                 highs.resetThreadScheduler(True)
+        if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
+            raise Unbounded("HiGHS finds that the objective has no lower limit.")
         raise SolverError(f"HiGHS ended as {highs.modelStatusToString(status)}, also without presolve.")
+
+
+class _Abandoned:
+    """Stands in for a solver that may still be running, and so must not be changed."""
+
+    def __getattr__(self, name: str) -> Any:
+        return lambda *arguments: highspy.HighsStatus.kOk
 
 
 def _check(status: highspy.HighsStatus, doing: str) -> None:

@@ -3,27 +3,27 @@
 import numpy as np
 import pyscipopt
 
-from ieskit.errors import SolverError
+from ieskit.errors import OutOfTime, SolverError
 from ieskit.solvers.clock import seconds_until
+from ieskit.solvers.halt import watched
 from ieskit.solvers.program import HEAD, LINEAR, Program, Solution, typical_cost
 
 
 def solve(program: Program, gap: float, deadline: float, start: np.ndarray | None) -> Solution:
     scale = typical_cost(program.cost)
-    model, x = _build(program, scale)
+    model, x = _build(program, scale, deadline)
     if start is not None and len(start):
         guess = model.createPartialSol()
         for variable, value in zip(x, start, strict=False):
             model.setSolVal(guess, variable, value)
         model.addSol(guess)
     model.setParams({"limits/gap": gap, "limits/time": min(seconds_until(deadline), 1e20)})
-    model.optimizeNogil()
+    model.setParam("misc/catchctrlc", False)
+    watched(model.optimizeNogil, deadline, model.interruptSolve)
     status = model.getStatus()
-    if status == "userinterrupt":
-        raise KeyboardInterrupt
     if status == "infeasible":
         return Solution("infeasible", bound=np.inf)
-    if status not in ("optimal", "gaplimit", "timelimit"):
+    if status not in ("optimal", "gaplimit", "timelimit", "userinterrupt"):
         raise SolverError(f"SCIP ended as {status}.")
     bound = -np.inf if model.isInfinity(-model.getDualbound()) else model.getDualbound() * scale
     if not model.getNSols():
@@ -31,10 +31,12 @@ def solve(program: Program, gap: float, deadline: float, start: np.ndarray | Non
     best = model.getBestSol()
     point = np.array([model.getSolVal(best, variable) for variable in x])
     point[program.integer] = np.round(point[program.integer])
-    return Solution("stopped" if status == "timelimit" else "optimal", point, model.getObjVal() * scale, bound)
+    return Solution(
+        "optimal" if status in ("optimal", "gaplimit") else "stopped", point, model.getObjVal() * scale, bound
+    )
 
 
-def _build(program: Program, scale: float) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
+def _build(program: Program, scale: float, deadline: float) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParam("nlp/disable", True)  # its NLP heuristics take minutes here, and cones need none
@@ -47,6 +49,8 @@ def _build(program: Program, scale: float) -> tuple[pyscipopt.Model, list[pyscip
     model.addObjoffset(program.offset / scale)
     matrix, terms, cones = program.matrix, [pyscipopt.scip.Term(variable) for variable in x], []
     for row, (kind, lower, upper) in enumerate(zip(program.kind, program.row_lower, program.row_upper, strict=True)):
+        if seconds_until(deadline) == 0:
+            raise OutOfTime
         entries = slice(*matrix.indptr[row : row + 2])
         value = pyscipopt.Expr(
             {terms[j]: a for j, a in zip(matrix.indices[entries], matrix.data[entries], strict=True)}

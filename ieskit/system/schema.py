@@ -1,53 +1,10 @@
 """Every table, column and setting of a case. The readers, the validation and the manual come from here."""
 
-from dataclasses import dataclass
 from math import inf
-from typing import Any, Literal
+from typing import Any
 
-
-@dataclass(frozen=True)
-class Field:
-    """A column of a table, or a setting in case.toml."""
-
-    name: str
-    unit: str
-    meaning: str
-    required: bool = False
-    default: Any = None
-    if_absent: str = ""  # in words, where the default is not a plain value
-    kind: Literal["number", "whole", "text"] = "number"
-    at_least: float = -inf
-    above: float = -inf
-    at_most: float = inf
-    below: float = inf
-    refers_to: str | None = None
-    choices: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table with one named component a row."""
-
-    name: str
-    dim: str
-    fields: tuple[Field, ...]
-    ordered: tuple[tuple[str, str], ...] = ()  # pairs of columns (low, high) that must not cross
-    ends: tuple[str, str] | None = None  # two columns that must differ
-
-
-@dataclass(frozen=True)
-class Series:
-    """A table with one time step a row and one column for each component of another table."""
-
-    name: str
-    columns: str
-    value: Field
-    scenario: Literal["never", "optional", "always"]
-    complete: bool  # whether every component needs a column
-
-
-def _link(name: str, table: str, meaning: str, required: bool = True, if_absent: str = "") -> Field:
-    return Field(name, "", meaning, required, if_absent=if_absent, kind="text", refers_to=table)
+from ieskit.errors import InputError
+from ieskit.system.spec import Column, Series, Table, link
 
 
 def _by_name(*entries: Any) -> dict[str, Any]:
@@ -55,130 +12,262 @@ def _by_name(*entries: Any) -> dict[str, Any]:
 
 
 # fmt: off
+def _store(name: str, dim: str, node: Column) -> Table:
+    return Table(name, dim, (
+        node,
+        Column("level_max", "MWh", "Greatest content", required=True, at_least=0),
+        Column("charge_max", "MW", "Fastest charging, as drawn", required=True, at_least=0),
+        Column("discharge_max", "MW", "Fastest discharging, as delivered", required=True, at_least=0),
+        Column("level_min", "MWh", "Least content", default=0.0, at_least=0),
+        Column("level_initial", "MWh", "Content before the first step", if_absent="a cyclic day", at_least=0),
+        Column("level_final", "MWh", "Least content after the last step", if_absent="level_min", at_least=0),
+        Column("charge_efficiency", "", "Share of what is drawn that is stored", default=1.0, above=0, at_most=1),
+        Column("discharge_efficiency", "", "Share of what is taken out that is delivered", default=1.0, above=0,
+               at_most=1),
+        Column("standing_loss", "1/h", "Share of the content lost each hour", default=0.0, at_least=0, below=1),
+        Column("cost", "$/MWh", "Price of discharging", default=0.0),
+    ), ordered=(("level_min", "level_max"), ("level_initial", "level_max"), ("level_final", "level_max")))
+
+
 TABLES: dict[str, Table] = _by_name(
     Table("buses", "bus", (
-        Field("unserved_cost", "$/MWh", "Price of load that is not served", if_absent="the case's", at_least=0),
+        Column("unserved_cost", "$/MWh", "Price of load that is not served", if_absent="the case's", at_least=0),
+        link("reserve_zone", "reserve_zones", "Where its units' reserve counts", "none; if no bus has one, the only zone"),
     )),
     Table("lines", "line", (
-        _link("from_bus", "buses", "Where a positive flow starts"),
-        _link("to_bus", "buses", "Where a positive flow ends"),
-        Field("reactance", "p.u.", "Series reactance, not zero", required=True),
-        Field("capacity", "MW", "Largest flow either way", default=inf, at_least=0),
+        link("from_bus", "buses", "Where a positive flow starts"),
+        link("to_bus", "buses", "Where a positive flow ends"),
+        Column("reactance", "p.u.", "Series reactance, not zero", required=True),
+        Column("capacity", "MW", "Largest flow either way", default=inf, at_least=0),
+        Column("tap", "", "Turns ratio of a transformer, which multiplies the reactance", default=1.0, above=0),
+        Column("phase_shift", "°", "Delay that a transformer adds to the angle", default=0.0),
+        Column("may_fail", "", "Whether the other lines must carry the flow if this one fails (N-1)", default=0.0,
+               kind="flag"),
+        Column("emergency_capacity", "MW", "Largest flow after another line has failed", if_absent="capacity",
+               at_least=0),
     ), ends=("from_bus", "to_bus")),
+    Table("links", "link", (
+        link("from_bus", "buses", "Where the controllable flow, such as HVDC, is drawn"),
+        link("to_bus", "buses", "Where it is delivered"),
+        Column("flow_max", "MW", "Greatest flow, as drawn", required=True),
+        Column("flow_min", "MW", "Least flow; negative if it can reverse", default=0.0),
+        Column("efficiency", "", "What is delivered for each MW drawn", default=1.0, above=0),
+        Column("cost", "$/MWh", "Price of the flow", default=0.0),
+    ), ordered=(("flow_min", "flow_max"),), ends=("from_bus", "to_bus")),
     Table("units", "unit", (
-        _link("bus", "buses", "Where the unit feeds in"),
-        Field("p_min", "MW", "Least output when on", required=True, at_least=0),
-        Field("p_max", "MW", "Greatest output", required=True, at_least=0),
-        Field("marginal_cost", "$/MWh", "Cost of output, without gas from the network", required=True),
-        Field("ramp_up", "MW/h", "Fastest rise between two steps on", default=inf, at_least=0),
-        Field("ramp_down", "MW/h", "Fastest fall between two steps on", default=inf, at_least=0),
-        Field("start_up_ramp", "MW", "Greatest output in the step of a start",
+        link("bus", "buses", "Where the unit feeds in"),
+        Column("p_min", "MW", "Least output when on", required=True, at_least=0),
+        Column("p_max", "MW", "Greatest output", required=True, at_least=0),
+        Column("marginal_cost", "$/MWh", "Cost of output, without gas from the network", required=True),
+        Column("ramp_up", "MW/h", "Fastest rise between two steps on", default=inf, at_least=0),
+        Column("ramp_down", "MW/h", "Fastest fall between two steps on", default=inf, at_least=0),
+        Column("start_up_ramp", "MW", "Greatest output in the step of a start",
               if_absent="max(one step's ramp_up, p_min)", at_least=0),
-        Field("shut_down_ramp", "MW", "Greatest output in the step before a stop",
+        Column("shut_down_ramp", "MW", "Greatest output in the step before a stop",
               if_absent="max(one step's ramp_down, p_min)", at_least=0),
-        _link("gas_node", "gas_nodes", "Where the unit draws its fuel", False, "not gas-fired"),
-        Field("gas_per_mwh", "kSm³/MWh", "Fuel use; goes with gas_node", if_absent="not gas-fired", at_least=0),
-        Field("no_load_cost", "$/h", "Cost of being on", default=0.0),
-        Field("start_up_cost", "$", "Cost of each start", default=0.0, at_least=0),
-        Field("min_up", "h", "Least time on, rounded up to whole steps", default=0.0, at_least=0),
-        Field("min_down", "h", "Least time off, rounded up to whole steps", default=0.0, at_least=0),
-        Field("initial_hours", "h", "Time on (positive) or off (negative) before the first step",
+        link("gas_node", "gas_nodes", "Where the unit draws its fuel", "not gas-fired"),
+        Column("gas_per_mwh", "kSm³/MWh", "Fuel use; goes with gas_node", if_absent="not gas-fired", at_least=0),
+        Column("no_load_cost", "$/h", "Cost of being on", default=0.0),
+        Column("start_up_cost", "$", "Cost of each start", default=0.0, at_least=0),
+        Column("min_up", "h", "Least time on, rounded up to whole steps", default=0.0, at_least=0),
+        Column("min_down", "h", "Least time off, rounded up to whole steps", default=0.0, at_least=0),
+        Column("initial_hours", "h", "Time on (positive) or off (negative) before the first step",
               if_absent="no initial state, unless initial_output shows one"),
-        Field("initial_output", "MW", "Output before the first step",
+        Column("initial_output", "MW", "Output before the first step",
               if_absent="0 if off; else no ramp limit into the first step", at_least=0),
+        Column("shut_down_cost", "$", "Cost of each stop", default=0.0, at_least=0),
+        Column("quadratic_cost", "$/(MW²·h)", "Cost of the square of the output", default=0.0, at_least=0),
+        Column("must_run", "", "Whether the unit is on in every step", default=0.0, kind="flag"),
+        Column("reserve_max", "MW", "Most spinning reserve that it can hold", default=inf, at_least=0),
+        Column("reserve_cost", "$/(MW·h)", "Price of holding reserve", default=0.0, at_least=0),
+        Column("technology", "", "What plots call this kind of unit", if_absent="gas-fired or other", kind="text"),
     ), ordered=(("p_min", "p_max"), ("initial_output", "p_max"))),
+    Table("cost_segments", "cost_segment", (
+        link("unit", "units", "The unit whose cost curve bends"),
+        Column("from_output", "MW", "Where this segment begins", required=True, at_least=0),
+        Column("marginal_cost", "$/MWh", "Cost of output from there on; it may only rise", required=True),
+    ), named=False),
+    Table("start_up_costs", "cold_start", (
+        link("unit", "units", "The unit whose start gets dearer as it cools"),
+        Column("hours_off", "h", "Time off from which this cost applies", required=True, above=0),
+        Column("cost", "$", "Cost of such a start, in place of start_up_cost; it may only rise", required=True),
+    ), named=False),
+    Table("reserve_zones", "reserve_zone", (
+        Column("shortfall_cost", "$/(MW·h)", "Price of reserve that is missing", if_absent="none may be missing",
+               at_least=0),
+    )),
     Table("wind_farms", "farm", (
-        _link("bus", "buses", "Where the farm feeds in"),
-        Field("capacity", "MW", "Rated output", required=True, at_least=0),
-        Field("curtailment_cost", "$/MWh", "Price of wind that is not used", default=0.0),
-        Field("cut_in", "m/s", "Speed at which output begins", default=3.0, at_least=0),
-        Field("rated_speed", "m/s", "Speed at which output reaches capacity", default=12.0, above=0),
-        Field("cut_out", "m/s", "Speed above which the farm stops", default=25.0, above=0),
+        link("bus", "buses", "Where the farm feeds in"),
+        Column("capacity", "MW", "Rated output", required=True, at_least=0),
+        Column("curtailment_cost", "$/MWh", "Price of wind that is not used", default=0.0),
+        Column("cut_in", "m/s", "Speed at which output begins", default=3.0, at_least=0),
+        Column("rated_speed", "m/s", "Speed at which output reaches capacity", default=12.0, above=0),
+        Column("cut_out", "m/s", "Speed above which the farm stops", default=25.0, above=0),
+        Column("technology", "", "What plots call it. The forecast of a `solar` farm is in MW, and is taken as certain",
+               default="wind", kind="text"),
     ), ordered=(("rated_speed", "cut_out"),)),
     Table("gas_nodes", "gas_node", (
-        Field("pressure_min", "bar", "Least pressure", required=True, at_least=0),
-        Field("pressure_max", "bar", "Greatest pressure", required=True, above=0),
-        Field("pressure_initial", "bar", "Pressure before the first step, for all nodes or none",
+        Column("pressure_min", "bar", "Least pressure", required=True, at_least=0),
+        Column("pressure_max", "bar", "Greatest pressure", required=True, above=0),
+        Column("pressure_initial", "bar", "Pressure before the first step, for all nodes or none",
               if_absent="a cyclic day", at_least=0),
-        Field("unserved_cost", "$/kSm³", "Price of load that is not served", if_absent="the case's", at_least=0),
+        Column("unserved_cost", "$/kSm³", "Price of load that is not served", if_absent="the case's", at_least=0),
     ), ordered=(("pressure_min", "pressure_max"),)),
     Table("pipes", "pipeline", (
-        _link("from_node", "gas_nodes", "Where a positive flow starts"),
-        _link("to_node", "gas_nodes", "Where a positive flow ends"),
-        Field("flow_constant", "kSm³/(h·bar)", "K of the Weymouth equation", if_absent="from the geometry", above=0),
-        Field("linepack_constant", "kSm³/bar", "Gas held for each bar of mean pressure",
+        link("from_node", "gas_nodes", "Where a positive flow starts"),
+        link("to_node", "gas_nodes", "Where a positive flow ends"),
+        Column("flow_constant", "kSm³/(h·bar)", "K of the Weymouth equation", if_absent="from the geometry", above=0),
+        Column("linepack_constant", "kSm³/bar", "Gas held for each bar of mean pressure",
               if_absent="from the geometry", at_least=0),
-        Field("length_km", "km", "Length", if_absent="give the constants", above=0),
-        Field("diameter_m", "m", "Inner diameter", if_absent="give the constants", above=0),
-        Field("friction", "", "Darcy friction factor", if_absent="give the constants", above=0),
-        Field("direction", "", "Which way the gas flows", if_absent="found for each step", kind="text",
+        Column("length_km", "km", "Length", if_absent="give the constants", above=0),
+        Column("diameter_m", "m", "Inner diameter", if_absent="give the constants", above=0),
+        Column("friction", "", "Darcy friction factor", if_absent="give the constants", above=0),
+        Column("direction", "", "Which way the gas flows", if_absent="found for each step", kind="text",
               choices=("forward", "backward")),
     ), ends=("from_node", "to_node")),
     Table("compressors", "compressor", (
-        _link("from_node", "gas_nodes", "Inlet"),
-        _link("to_node", "gas_nodes", "Outlet"),
-        Field("ratio_max", "", "Greatest outlet pressure over inlet pressure", required=True, at_least=1),
-        Field("fuel_share", "", "Gas burnt at the inlet for each unit delivered", default=0.0, at_least=0, below=1),
+        link("from_node", "gas_nodes", "Inlet"),
+        link("to_node", "gas_nodes", "Outlet"),
+        Column("ratio_max", "", "Greatest outlet pressure over inlet pressure", required=True, at_least=1),
+        Column("fuel_share", "", "Gas burnt at the inlet for each unit delivered", default=0.0, at_least=0, below=1),
+        Column("flow_max", "kSm³/h", "Greatest flow", default=inf, at_least=0),
     ), ends=("from_node", "to_node")),
+    Table("valves", "valve", (
+        link("from_node", "gas_nodes", "Where a positive flow starts"),
+        link("to_node", "gas_nodes", "Where a positive flow ends"),
+        Column("open", "", "Whether gas passes, with no loss of pressure. A short pipe is an open valve", default=1.0,
+               kind="flag"),
+        Column("flow_max", "kSm³/h", "Greatest flow either way", default=inf, at_least=0),
+    ), ends=("from_node", "to_node")),
+    Table("regulators", "regulator", (
+        link("from_node", "gas_nodes", "Inlet"),
+        link("to_node", "gas_nodes", "Outlet"),
+        Column("ratio_min", "", "Least outlet pressure over inlet pressure", default=0.0, at_least=0),
+        Column("ratio_max", "", "Greatest outlet pressure over inlet pressure", default=1.0, at_most=1),
+        Column("flow_max", "kSm³/h", "Greatest flow", default=inf, at_least=0),
+    ), ordered=(("ratio_min", "ratio_max"),), ends=("from_node", "to_node")),
     Table("wells", "well", (
-        _link("gas_node", "gas_nodes", "Where the well feeds in"),
-        Field("production_min", "kSm³/h", "Least production", required=True, at_least=0),
-        Field("production_max", "kSm³/h", "Greatest production", required=True, at_least=0),
-        Field("cost", "$/kSm³", "Price of production", required=True),
+        link("gas_node", "gas_nodes", "Where the well feeds in"),
+        Column("production_min", "kSm³/h", "Least production", required=True, at_least=0),
+        Column("production_max", "kSm³/h", "Greatest production", required=True, at_least=0),
+        Column("cost", "$/kSm³", "Price of production", required=True),
     ), ordered=(("production_min", "production_max"),)),
     Table("storages", "storage", (
-        _link("gas_node", "gas_nodes", "Where the storage is connected"),
-        Field("level_min", "kSm³", "Least content", required=True, at_least=0),
-        Field("level_max", "kSm³", "Greatest content", required=True, at_least=0),
-        Field("level_initial", "kSm³", "Content before the first step", required=True, at_least=0),
-        Field("withdrawal_max", "kSm³/h", "Fastest withdrawal", required=True, at_least=0),
-        Field("injection_max", "kSm³/h", "Fastest injection", required=True, at_least=0),
-        Field("cost", "$/kSm³", "Price of withdrawal", required=True),
-        Field("level_final", "kSm³", "Least content after the last step", if_absent="level_min", at_least=0),
+        link("gas_node", "gas_nodes", "Where the storage is connected"),
+        Column("level_min", "kSm³", "Least content", required=True, at_least=0),
+        Column("level_max", "kSm³", "Greatest content", required=True, at_least=0),
+        Column("level_initial", "kSm³", "Content before the first step", required=True, at_least=0),
+        Column("withdrawal_max", "kSm³/h", "Fastest withdrawal", required=True, at_least=0),
+        Column("injection_max", "kSm³/h", "Fastest injection", required=True, at_least=0),
+        Column("cost", "$/kSm³", "Price of withdrawal", required=True),
+        Column("level_final", "kSm³", "Least content after the last step", if_absent="level_min", at_least=0),
     ), ordered=(("level_min", "level_max"), ("level_min", "level_initial"), ("level_initial", "level_max"),
                 ("level_final", "level_max"))),
+    _store("batteries", "battery", link("bus", "buses", "Where the battery is connected")),
+    Table("power_to_gas", "electrolyser", (
+        link("bus", "buses", "Where the plant draws power"),
+        link("gas_node", "gas_nodes", "Where it feeds in gas"),
+        Column("p_max", "MW", "Greatest power drawn", required=True, at_least=0),
+        Column("gas_per_mwh", "kSm³/MWh", "Gas made from each MWh", required=True, at_least=0),
+        Column("cost", "$/MWh", "Cost of running, besides the power", default=0.0),
+    )),
+    Table("heat_nodes", "heat_node", (
+        Column("unserved_cost", "$/MWh", "Price of load that is not served", if_absent="the case's", at_least=0),
+    )),
+    Table("chp", "chp_plant", (
+        link("unit", "units", "The unit that also makes heat"),
+        link("heat_node", "heat_nodes", "Where the heat goes"),
+        Column("heat_per_mwh", "", "Most heat for each MWh of power", required=True, at_least=0),
+        Column("heat_max", "MW", "Greatest heat output", default=inf, at_least=0),
+        Column("power_loss", "", "Power given up for each MWh of heat. It takes up capacity, fuel and marginal_cost",
+               default=0.0, at_least=0),
+    ), named=False),
+    Table("boilers", "boiler", (
+        link("heat_node", "heat_nodes", "Where the heat goes"),
+        Column("heat_max", "MW", "Greatest heat output", required=True, at_least=0),
+        link("gas_node", "gas_nodes", "Where the boiler draws its fuel", "not gas-fired"),
+        Column("gas_per_mwh", "kSm³/MWh", "Fuel use; goes with gas_node", if_absent="not gas-fired", at_least=0),
+        Column("cost", "$/MWh", "Cost of heat, without gas from the network", default=0.0),
+    )),
+    Table("heat_pumps", "heat_pump", (
+        link("bus", "buses", "Where the pump draws power"),
+        link("heat_node", "heat_nodes", "Where the heat goes"),
+        Column("heat_max", "MW", "Greatest heat output", required=True, at_least=0),
+        Column("cop", "", "Heat for each MWh of power; 1 for an electric boiler", required=True, above=0),
+    )),
+    _store("heat_storages", "heat_storage", link("heat_node", "heat_nodes", "Where the tank is connected")),
     Table("scenarios", "scenario", (
-        Field("probability", "", "Probability; the column sums to 1", required=True, at_least=0, at_most=1),
+        Column("probability", "", "Probability; the column sums to 1", required=True, at_least=0, at_most=1),
     )),
 )
 
 SERIES: dict[str, Series] = _by_name(
-    Series("power_load", "buses", Field("load", "MW", "Demand for power", True), "optional", False),
-    Series("gas_load", "gas_nodes", Field("load", "kSm³/h", "Demand for gas, without the units' fuel", True),
-           "optional", False),
-    Series("wind", "wind_farms", Field("wind", "MW", "Available wind power", True, at_least=0), "always", True),
-    Series("wind_forecast", "wind_farms", Field("speed", "m/s", "Forecast speed at hub height", True, at_least=0),
-           "never", True),
+    Series("power_load", "buses", Column("load", "MW", "Demand for power")),
+    Series("gas_load", "gas_nodes", Column("load", "kSm³/h", "Demand for gas, without the units' fuel")),
+    Series("heat_load", "heat_nodes", Column("load", "MW", "Demand for heat")),
+    Series("wind", "wind_farms", Column("wind", "MW", "Available power", at_least=0), complete=True),
+    Series("wind_forecast", "wind_farms", Column("speed", "m/s", "Forecast speed at hub height", at_least=0),
+           complete=True, by_scenario=False),
+    Series("wind_min", "wind_farms", Column("output", "MW", "Output that cannot be curtailed", at_least=0)),
+    Series("unit_min", "units", Column("output", "MW", "Least output when on, if above p_min", at_least=0), "p_min"),
+    Series("unit_max", "units", Column("output", "MW", "Greatest output, if below p_max", at_least=0), "p_max"),
+    Series("unit_cost", "units", Column("cost", "$/MWh", "Cost of output"), "marginal_cost"),
+    Series("well_cost", "wells", Column("cost", "$/kSm³", "Price of production"), "cost"),
+    Series("reserve_requirement", "reserve_zones", Column("reserve", "MW", "Spinning reserve to hold", at_least=0),
+           complete=True),
 )
 
-SETTINGS: dict[str, Field] = _by_name(
-    Field("name", "", "What the case is called", default="case", kind="text"),
-    Field("unserved_power_cost", "$/MWh", "Price of power that is not served",
+SETTINGS: dict[str, Column] = _by_name(
+    Column("name", "", "What the case is called", default="case", kind="text"),
+    Column("unserved_power_cost", "$/MWh", "Price of power that is not served",
           if_absent="each bus must have its own", at_least=0),
-    Field("unserved_gas_cost", "$/kSm³", "Price of gas that is not served",
+    Column("unserved_gas_cost", "$/kSm³", "Price of gas that is not served",
           if_absent="each node must have its own", at_least=0),
-    Field("pressure_drop_cost", "$/(bar·h)", "γ of Algorithm 2", default=0.0, at_least=0),
-    Field("step_hours", "h", "Length of a time step", default=1.0, above=0),
+    Column("unserved_heat_cost", "$/MWh", "Price of heat that is not served",
+          if_absent="each node must have its own", at_least=0),
+    Column("pressure_drop_cost", "$/(bar·h)", "γ of Algorithm 2", default=0.0, at_least=0),
+    Column("step_hours", "h", "Length of a time step", default=1.0,
+           if_absent="1, or the spacing of the timestamps", above=0),
+    Column("base_mva", "MVA", "Base of the reactances. Only phase shifts depend on it", default=100.0, above=0),
 )
 
-GAS_CONSTANTS: dict[str, Field] = _by_name(
-    Field("temperature", "K", "Temperature of the gas", default=281.15, above=0),
-    Field("compressibility", "", "Mean compressibility factor", default=0.8, above=0),
-    Field("gas_constant", "J/(kg·K)", "Specific gas constant", default=518.28, above=0),
-    Field("density", "kg/Sm³", "Density at standard conditions", default=0.7156, above=0),
+GAS_CONSTANTS: dict[str, Column] = _by_name(
+    Column("temperature", "K", "Temperature of the gas", default=281.15, above=0),
+    Column("compressibility", "", "Mean compressibility factor", default=0.8, above=0),
+    Column("gas_constant", "J/(kg·K)", "Specific gas constant", default=518.28, above=0),
+    Column("density", "kg/Sm³", "Density at standard conditions", default=0.7156, above=0),
+    Column("heating_value", "MJ/Sm³", "Energy in the gas, for converting heat rates", default=38.0, above=0),
 )
 
-WIND_RECIPE: dict[str, Field] = _by_name(
-    Field("alpha", "", "α of (20), for one time step", required=True, at_least=-1, at_most=1),
-    Field("beta", "", "β of (20), for one time step", required=True),
-    Field("sigma", "m/s", "Standard deviation of ξ in (20)", required=True, at_least=0),
-    Field("correlation", "", "Correlation of ξ between any two farms", default=0.0, at_least=-1, at_most=1),
-    Field("samples", "", "Curves drawn", default=3000, kind="whole", at_least=1),
-    Field("scenarios", "", "Curves kept by k-means", default=15, kind="whole", at_least=1),
-    Field("seed", "", "Seed of the draw and of k-means", default=0, kind="whole", at_least=0, below=2**32),
+WIND_RECIPE: dict[str, Column] = _by_name(
+    Column("alpha", "", "α of (20), for one time step", required=True, at_least=-1, at_most=1),
+    Column("beta", "", "β of (20), for one time step", required=True),
+    Column("sigma", "m/s", "Standard deviation of ξ in (20)", required=True, at_least=0),
+    Column("correlation", "", "Correlation of ξ between any two farms", default=0.0, at_least=-1, at_most=1),
+    Column("samples", "", "Curves drawn", default=3000, kind="whole", at_least=1),
+    Column("scenarios", "", "Curves kept", default=15, kind="whole", at_least=1),
+    Column("reduction", "", "How they are chosen", default="k-means", kind="text"),
+    Column("seed", "", "Seed of the draw and of the reduction", default=0, kind="whole", at_least=0, below=2**32),
 )
 # fmt: on
 
-TIME = Field("time", "", "Number of the time step", required=True, kind="whole", at_least=0, below=2**53)
-NAME = Field("name", "", "What other tables call the row", required=True, kind="text")
-SCENARIO = _link("scenario", "scenarios", "The scenario that the row belongs to")
+NETWORKS = {"power": "buses", "gas": "gas_nodes", "heat": "heat_nodes"}  # each has a load, which may be shed
+BUILT_IN = (*TABLES, *SERIES)
+TAKEN = {*BUILT_IN, *SETTINGS, "gas", "wind_recipe", "time", "probability", "replace", "dataset", "array", "tables"}
+
+
+def declare(table: Table, *series: Series) -> None:
+    """Make a user's table and its time series part of every case. Declaring a name again replaces it."""
+    for name in (table.name, *(entry.name for entry in series)):
+        if name in TAKEN or not (name.isidentifier() and name.isascii() and name.islower()) or name.startswith("_"):
+            raise InputError(f'A table cannot be called "{name}". Give it a name in lower case that is not in use.')
+    if table.dim in ("time", *(other.dim for other in TABLES.values() if other.name != table.name)):
+        raise InputError(f'The dimension "{table.dim}" of {table.name} belongs to another table.')
+    for column in table.columns:
+        if column.name != "_".join(column.name.lower().split()) or column.name in ("name", table.dim):
+            raise InputError(f'A column of {table.name} cannot be called "{column.name}". Use lower case, no spaces.')
+    for target in (*(column.refers_to for column in table.columns), *(entry.of for entry in series)):
+        if target not in (None, table.name, *TABLES):
+            raise InputError(f'{table.name} refers to "{target}", and there is no such table.')
+    TABLES[table.name] = table
+    SERIES.update(_by_name(*series))

@@ -1,6 +1,7 @@
 """The System: validated tables, and the same as labelled arrays."""
 
 from collections.abc import Mapping
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
-from ieskit.system.cells import Source, typed_series, typed_settings, typed_table
+from ieskit.system.cells import Source, as_frame, typed_series, typed_settings, typed_table
 from ieskit.system.schema import GAS_CONSTANTS, SERIES, SETTINGS, TABLES, WIND_RECIPE
+from ieskit.system.spec import Series, Table
+from ieskit.system.timestamps import number_steps
 from ieskit.system.validation import validate
 
-ARGUMENTS = (*SETTINGS, "gas", "wind_recipe", *TABLES, *SERIES)
+ALL_SETTINGS = (*SETTINGS, "gas", "wind_recipe")
 ONLY_SCENARIO = "base"  # the name of the one scenario of a case that lists none
 
 
@@ -36,49 +39,71 @@ class System:
     name: str
     unserved_power_cost: float | None
     unserved_gas_cost: float | None
+    unserved_heat_cost: float | None
     pressure_drop_cost: float
     step_hours: float
+    base_mva: float
     gas: dict[str, float]
     wind_recipe: dict[str, Any] | None
-    buses: pd.DataFrame
-    lines: pd.DataFrame
-    units: pd.DataFrame
-    wind_farms: pd.DataFrame
-    gas_nodes: pd.DataFrame
-    pipes: pd.DataFrame
-    compressors: pd.DataFrame
-    wells: pd.DataFrame
-    storages: pd.DataFrame
-    scenarios: pd.DataFrame
-    power_load: pd.DataFrame
-    gas_load: pd.DataFrame
-    wind: pd.DataFrame
-    wind_forecast: pd.DataFrame
+    _foreign: dict[str, pd.DataFrame]  # tables from a result file, whose component is not registered here
 
-    def __init__(self, *, _sources: Mapping[str, Source] | None = None, **parts: Any) -> None:
+    def __init__(
+        self,
+        *,
+        _sources: Mapping[str, Source] | None = None,
+        _foreign: Mapping[str, pd.DataFrame] | None = None,
+        **parts: Any,
+    ) -> None:
         sources = {name: Source(name) for name in ("settings", *TABLES, *SERIES)} | dict(_sources or {})
-        head = sources["settings"]
-        for key in parts.keys() - set(ARGUMENTS):
-            head.complain(f'there is no table or setting "{key}".{did_you_mean(key, ARGUMENTS)}')
-        given = {key: value for key, value in parts.items() if value is not None}
+        head, known = sources["settings"], (*ALL_SETTINGS, *TABLES, *SERIES)
+        for key in parts.keys() - set(known):
+            head.complain(f'there is no table or setting "{key}".{did_you_mean(key, known)}')
+        foreign = {name: frame for name, frame in (_foreign or {}).items() if name not in known}
+        given = {key: value for key, value in (dict(_foreign or {}) | parts).items() if value is not None}
 
         settings = typed_settings({key: given[key] for key in SETTINGS if key in given}, SETTINGS, head)
         settings["gas"] = typed_settings(given.get("gas", {}), GAS_CONSTANTS, _section(head, "gas"))
         settings["wind_recipe"] = None
         if "wind_recipe" in given:
             settings["wind_recipe"] = typed_settings(given["wind_recipe"], WIND_RECIPE, _section(head, "wind"))
-        frames = {name: typed_table(given.get(name, {}), spec, sources[name]) for name, spec in TABLES.items()}
+        frames = {
+            name: typed_table(given[name], spec, sources[name]) if name in given else _empty(spec)
+            for name, spec in TABLES.items()
+        }
+        series = {name: as_frame(given[name], sources[name]) for name in SERIES if name in given}
+        stated = settings["step_hours"] if "step_hours" in given else None
+        settings["step_hours"] = number_steps(series, stated, sources) or settings["step_hours"]
         for name, spec in SERIES.items():
-            frames[name] = typed_series(given.get(name, {}), spec, frames[spec.columns].index, sources[name])
+            is_given = name in series and len(series[name])
+            frames[name] = (
+                typed_series(series[name], spec, frames[spec.of].index, sources[name]) if is_given else _empty(spec)
+            )
 
         validate(frames, settings, sources)
         if problems := [problem for source in sources.values() for problem in source.problems]:
             raise InputError(*problems)
-        vars(self).update(settings, **frames)
+        vars(self).update(settings, **frames, _foreign=foreign)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        """Each table is an attribute, also one whose component was registered after the system was made."""
+        if name in vars(self).get("_foreign", ()):
+            return self._foreign[name]
+        if spec := TABLES.get(name) or SERIES.get(name):
+            return _empty(spec)
+        raise AttributeError(f'A System has no "{name}".{did_you_mean(name, vars(self))}')
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables and time series that have rows, by name."""
+        frames = {name: frame for name, frame in vars(self).items() if isinstance(frame, pd.DataFrame)}
+        return {name: frame for name, frame in (frames | self._foreign).items() if len(frame.index)}
 
     def replace(self, **changes: Any) -> "System":
         """A validated copy, with some tables or settings replaced. `None` removes one."""
-        return System(**{name: getattr(self, name) for name in ARGUMENTS} | changes)
+        own = {name: frame for name, frame in self.tables.items() if name not in self._foreign}
+        foreign = {name: frame for name, frame in self._foreign.items() if name not in changes}
+        changes = {name: value for name, value in changes.items() if name not in self._foreign or value is not None}
+        return System(_foreign=foreign, **{name: getattr(self, name) for name in ALL_SETTINGS} | own | changes)
 
     @property
     def time(self) -> pd.Index:
@@ -100,19 +125,56 @@ class System:
 
     def array(self, series: str) -> xr.DataArray:
         """A time series over its components, `time`, and `scenario` if it has that column."""
-        frame, table = getattr(self, series), TABLES[SERIES[series].columns]
+        frame, spec = getattr(self, series), SERIES[series]
+        table = TABLES[spec.of]
         coords = [getattr(self, table.name).index.rename(table.dim), self.time]
         rows = self.time
         if "scenario" in frame.index.names:
             coords.append(self.probability.indexes["scenario"])
             rows = pd.MultiIndex.from_product(coords[1:])
             frame = frame.reorder_levels(["time", "scenario"])
-        values = frame.reindex(index=rows, columns=coords[0], fill_value=0.0).to_numpy(dtype=float)
+        values = frame.reindex(index=rows, columns=coords[0]).to_numpy(dtype=float)
+        absent = getattr(self, table.name)[spec.overrides].to_numpy() if spec.overrides else 0.0
+        values = np.where(np.isnan(values), absent, values)
         return xr.DataArray(values.T.reshape([len(index) for index in coords]), coords, name=series)
 
     def __repr__(self) -> str:
         counts = [f"{len(getattr(self, name))} {name}" for name in TABLES if len(getattr(self, name))]
         return f"<System {self.name!r}: {len(self.time)} steps, {', '.join(counts)}>"
+
+    def _repr_html_(self) -> str:
+        folds = [
+            f"<details><summary>{name} ({len(frame)} rows)</summary>"
+            f"{without_defaults(name, frame).to_html(max_rows=30, max_cols=30, na_rep='')}</details>"
+            for name, frame in self.tables.items()
+        ]
+        head = f"{len(self.time)} steps of {self.step_hours:g} h"
+        return f"<div><b>System {escape(self.name)}</b>: {head}{''.join(folds)}</div>"
+
+
+def without_defaults(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """A table as a person would write it, without the columns that say nothing."""
+    if name not in TABLES:
+        return frame
+    unset = [
+        spec.name
+        for spec in TABLES[name].columns
+        if (frame[spec.name].isna().all() or frame[spec.name].isin(["", spec.default]).all()) and not spec.required
+    ]
+    return frame.drop(columns=unset).replace(np.inf, np.nan)
+
+
+_empties: dict[str, tuple[Table | Series, pd.DataFrame]] = {}
+
+
+def _empty(spec: Table | Series) -> pd.DataFrame:
+    """Most tables of most cases are absent, and typing each anew would take longer than the rest."""
+    if _empties.get(spec.name, [None])[0] is not spec:
+        if isinstance(spec, Table):
+            _empties[spec.name] = spec, typed_table({}, spec, Source(""))
+        else:
+            _empties[spec.name] = spec, typed_series(pd.DataFrame(), spec, pd.Index([], dtype=object), Source(""))
+    return _empties[spec.name][1].copy()
 
 
 def _section(settings: Source, name: str) -> Source:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ieskit.errors import did_you_mean
 from ieskit.system.cells import Source
-from ieskit.system.schema import SERIES, TABLES
+from ieskit.system.curves import CURVES, rises
+from ieskit.system.schema import NETWORKS, SERIES, TABLES
 
 PROBABILITY_SLACK = 1e-4  # how far from 1 the probabilities may sum, as rounding in a file leaves them
 MOST_STEPS_NAMED = 6
@@ -20,7 +21,8 @@ Sources = Mapping[str, Source]
 def validate(frames: Frames, settings: Mapping[str, Any], sources: Sources) -> None:
     """Note in `sources` everything that is inconsistent."""
     _check_tables(frames, sources)
-    _check_units(frames["units"], sources["units"])
+    _check_units(frames, sources)
+    _check_cost_curves(frames, sources)
     _check_networks(frames, settings, sources)
     _check_series(frames, sources)
     _check_steps(frames, sources)
@@ -38,7 +40,9 @@ def _check_names(names: Any, column: str, source: Source, target: pd.Index, labe
 def _check_tables(frames: Frames, sources: Sources) -> None:
     for name, table in TABLES.items():
         frame, source = frames[name], sources[name]
-        for spec in table.fields:
+        if frame.empty:
+            continue
+        for spec in table.columns:
             if target := spec.refers_to:
                 _check_names(frame[spec.name], spec.name, source, frames[target].index, sources[target].label)
         for low, high in table.ordered:
@@ -52,10 +56,14 @@ def _check_tables(frames: Frames, sources: Sources) -> None:
         sources["scenarios"].complain(f"the probability column sums to {total:g}, not to 1.")
 
 
-def _check_units(units: pd.DataFrame, source: Source) -> None:
-    gas_fired, hours, output = units.gas_node != "", units.initial_hours, units.initial_output
-    source.complain_where(gas_fired & units.gas_per_mwh.isna(), "gas_node is given, but gas_per_mwh is not.")
-    source.complain_where(~gas_fired & (units.gas_per_mwh > 0), "gas_per_mwh is given, but gas_node is not.")
+def _check_units(frames: Frames, sources: Sources) -> None:
+    for name in ("units", "boilers"):
+        gas_fired, fuel = frames[name].gas_node != "", frames[name].gas_per_mwh
+        sources[name].complain_where(gas_fired & fuel.isna(), "gas_node is given, but gas_per_mwh is not.")
+        sources[name].complain_where(~gas_fired & (fuel > 0), "gas_per_mwh is given, but gas_node is not.")
+    sources["chp"].complain_where(frames["chp"].unit.duplicated(), 'unit "{}" comes twice.', frames["chp"].unit)
+    units, source = frames["units"], sources["units"]
+    hours, output = units.initial_hours, units.initial_output
     source.complain_where(hours == 0, "initial_hours is 0. Make it positive (on), negative (off) or empty.")
     source.complain_where((hours < 0) & (output > 0), "initial_hours says off, but initial_output is {:g}.", output)
     source.complain_where(
@@ -66,15 +74,30 @@ def _check_units(units: pd.DataFrame, source: Source) -> None:
     )
 
 
+def _check_cost_curves(frames: Frames, sources: Sources) -> None:
+    for name, (along, cost, _) in CURVES.items():
+        if len(frame := frames[name]) and not frame.index.has_duplicates and not frames["units"].index.has_duplicates:
+            twice, falls = frame.duplicated(["unit", along]), rises(name, frame, frames["units"]) < 0
+            sources[name].complain_where(twice, f"{along} is {{:g}} twice for this unit.", frame[along])
+            sources[name].complain_where(
+                falls, f"{cost} falls to {{:g}} as {along} grows. It may only rise.", frame[cost]
+            )
+
+
 def _check_networks(frames: Frames, settings: Mapping[str, Any], sources: Sources) -> None:
-    if frames["buses"].empty and frames["gas_nodes"].empty:
+    if all(frames[table].empty for table in NETWORKS.values()):
         sources["settings"].complain("the case has neither buses nor gas nodes.")
-    for table, setting in (("buses", "unserved_power_cost"), ("gas_nodes", "unserved_gas_cost")):
+    for carrier, table in NETWORKS.items():
+        setting = f"unserved_{carrier}_cost"
         if settings[setting] is None and frames[table].unserved_cost.isna().any():
             sources["settings"].complain(
                 f"{setting} is needed, unless all of {sources[table].label} has an unserved_cost."
             )
     sources["lines"].complain_where(frames["lines"].reactance == 0, "reactance is 0.")
+    if len(zones := frames["reserve_zones"]) and not len(frames["reserve_requirement"].index):
+        sources["reserve_zones"].complain(f"the zones need {sources['reserve_requirement'].label}.")
+    if len(zones) > 1 and (frames["buses"].reserve_zone == "").all():
+        sources["buses"].complain("with several reserve zones, the buses need a column reserve_zone.")
     initial = frames["gas_nodes"].pressure_initial
     sources["gas_nodes"].complain_where(
         initial.isna() & initial.notna().any(), "pressure_initial is empty. Give it for all nodes or for none."
@@ -91,7 +114,9 @@ def _check_networks(frames: Frames, settings: Mapping[str, Any], sources: Source
 def _check_series(frames: Frames, sources: Sources) -> None:
     for name, series in SERIES.items():
         frame, source = frames[name], sources[name]
-        known, label = frames[series.columns].index, sources[series.columns].label
+        if not any(frame.shape):
+            continue
+        known, label = frames[series.of].index, sources[series.of].label
         for column in frame.columns.difference(known):
             source.complain(f'column "{column}" is not in {label}.{did_you_mean(column, known)}')
         if series.complete and len(frame):

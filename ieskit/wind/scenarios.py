@@ -1,14 +1,12 @@
 """From a forecast to a few weighted scenarios of wind power."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
+from ieskit.limits import require_within
 from ieskit.system.system import System
 from ieskit.wind.arma import sample_errors
-
-KMEANS_STARTS = 4
+from ieskit.wind.reduction import reduce_curves
 
 
 def with_scenarios(system: System) -> System:
@@ -16,32 +14,21 @@ def with_scenarios(system: System) -> System:
     system = system.replace()
     if system.wind_forecast.empty or system.wind_recipe is None:
         return system
-    recipe, forecast = dict(system.wind_recipe), system.array("wind_forecast")
-    count = recipe.pop("scenarios")
+    recipe, forecast, farms = dict(system.wind_recipe), system.array("wind_forecast"), system.dataset("wind_farms")
+    count, method = recipe.pop("scenarios"), recipe.pop("reduction")
+    require_within("wind speeds drawn", recipe["samples"] * forecast.size, system.name)
+    is_solar = xr.DataArray([word.lower() == "solar" for word in system.wind_farms.technology], farms.coords)
     errors = sample_errors(**recipe, farms=forecast.sizes["farm"], steps=forecast.sizes["time"])
-    curves, probability = reduce_curves(np.maximum(forecast.to_numpy() + errors, 0), count, recipe["seed"])  # (19)
-    names = [f"s{number + 1}" for number in range(len(curves))]
-    speed = xr.DataArray(curves, {"scenario": names, **forecast.indexes}, ("scenario", *forecast.dims))
-    wind = power_curve(speed, system.dataset("wind_farms"))
-    return system.replace(
-        scenarios={"name": names, "probability": probability}, wind=wind, wind_forecast=None, wind_recipe=None
-    )
+    curves = np.maximum(forecast.to_numpy() + errors * ~is_solar.to_numpy()[:, None], 0)  # (19)
 
+    def power(curves: np.ndarray) -> xr.DataArray:
+        names = [f"s{number + 1}" for number in range(len(curves))]
+        speed = xr.DataArray(curves, {"scenario": names, **forecast.indexes}, ("scenario", *forecast.dims))
+        return power_curve(speed, farms).where(~is_solar, speed.clip(max=farms.capacity))
 
-def reduce_curves(curves: np.ndarray, count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """The means of k-means clusters, the windiest first, and the share of the curves in each."""
-    if count >= len(curves):
-        return curves, np.full(len(curves), 1 / len(curves))
-    from sklearn.cluster import KMeans
-    from sklearn.exceptions import ConvergenceWarning
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # fewer distinct curves give fewer scenarios
-        cluster = KMeans(count, n_init=KMEANS_STARTS, random_state=seed).fit_predict(curves.reshape(len(curves), -1))
-    found, sizes = np.unique(cluster, return_counts=True)
-    means = np.array([curves[cluster == number].mean(axis=0) for number in found])
-    order = np.argsort(-means.reshape(len(means), -1).sum(axis=1), kind="stable")
-    return means[order], sizes[order] / len(curves)
+    kept, probability = reduce_curves(curves, count, recipe["seed"], method, power(curves).to_numpy())
+    scenarios = {"name": (wind := power(kept)).scenario, "probability": probability}
+    return system.replace(scenarios=scenarios, wind=wind, wind_forecast=None, wind_recipe=None)
 
 
 def power_curve(speed: xr.DataArray, farms: xr.Dataset) -> xr.DataArray:

@@ -97,6 +97,7 @@ def test_weymouth_fails_only_a_result_that_claims_to_be_exact(result):
 def test_the_check_imports_nothing_of_the_model():
     from ieskit.analysis import rules
 
-    tree = ast.parse(Path(rules.__file__).read_text(encoding="utf-8"))
-    ours = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and "ieskit" in node.module}
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in Path(rules.__file__).parent.glob("*.py")]
+    imports = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    ours = {module for module in imports if "ieskit" in module and "analysis.rules" not in module}
     assert ours == {"ieskit.analysis.result", "ieskit.errors", "ieskit.system.schema", "ieskit.tolerances"}

@@ -1,22 +1,12 @@
 import warnings
 
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from systems import one_bus, random_system
+from systems import assert_same, one_bus, random_system
 
 import ieskit
 from ieskit.formats.files import atomic
-from ieskit.system.system import ARGUMENTS
-
-
-def assert_same(a, b):
-    for name in ARGUMENTS:
-        if isinstance(getattr(a, name), pd.DataFrame):
-            pd.testing.assert_frame_equal(getattr(a, name), getattr(b, name))
-        else:
-            assert getattr(a, name) == getattr(b, name)
 
 
 def edit(path, old, new):

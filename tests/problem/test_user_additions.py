@@ -98,8 +98,8 @@ def test_a_continuous_first_stage_variable():
     for strategy in ("auto", "benders"):
         result = ieskit.solve(model, strategy, workers=1)
         assert (result.objective, result.dispatch["size"]) == pytest.approx((20 * 114 + 3 * 90, 90), rel=1e-4)
-    with pytest.raises(ieskit.InputError, match='"size" is not binary'):
-        ieskit.solve(model, "mph")
+    assert ieskit.solve(model, "mph", polish=True).objective == pytest.approx(20 * 114 + 3 * 90, rel=1e-4)
+    assert ieskit.evaluate(model, result.commitment).dispatch["size"] == pytest.approx(90, rel=1e-4)
 
 
 def test_a_constraint_on_the_gas_network_and_on_a_line(tiny):

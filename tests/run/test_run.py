@@ -4,9 +4,7 @@ import sys
 import textwrap
 
 import numpy as np
-import psutil
 import pytest
-from distributed import Client, LocalCluster
 from systems import TINY_ALL_ON, TINY_OPTIMUM
 
 import ieskit
@@ -35,33 +33,6 @@ def test_the_number_of_workers_does_not_change_the_answer(tiny_model):
     one, two = (ieskit.solve(tiny_model, "tph", workers=workers) for workers in (1, 2))
     assert one.commitment.equals(two.commitment)
     assert one.history.inconsistency.equals(two.history.inconsistency)
-
-
-def test_our_own_cluster_listens_on_loopback_only_and_goes_away(tiny_model):
-    def listening():
-        return {c.laddr for c in psutil.Process().net_connections() if c.status == psutil.CONN_LISTEN}
-
-    before, during = listening(), []
-    ieskit.solve(tiny_model, "mph", workers=2, callback=lambda row: during.extend(listening()))
-    assert {address.ip for address in set(during) - before} == {"127.0.0.1"}
-    assert listening() == before
-
-
-def test_a_strategy_from_a_notebook_runs_on_other_processes(tiny_model):
-    @ieskit.register("all-on")
-    def all_on(problem, run):
-        import os
-
-        where = run.map(lambda problem, item: (os.getpid(), len(problem.scenarios) + item), [1, 2])
-        assert [count for _, count in where] == [4, 5] and where[0][0] != os.getpid()
-        run.evaluate(np.ones(problem.size))
-
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
-        assert ieskit.solve(tiny_model, "all-on", client=client).objective == pytest.approx(TINY_ALL_ON, rel=1e-6)
-        for strategy, options in (("mph", {}), ("benders", {}), ("gas-price", {"groups": 1})):
-            result = ieskit.solve(tiny_model, strategy, client=cluster.scheduler_address, **options)
-            assert result.objective == pytest.approx(TINY_OPTIMUM, rel=1e-6)
 
 
 def test_a_plug_in_is_found_by_its_entry_point(tmp_path):

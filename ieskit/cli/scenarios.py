@@ -22,7 +22,8 @@ from ieskit.cli import options
 @click.option("--sigma", type=float, help="Of the ARMA errors, in m/s at hub height.")
 @click.option("--correlation", default=0.0, help="Between the errors of any two farms.")
 @click.option("--samples", default=3000, help="Curves to draw.")
-@click.option("--scenarios", default=15, help="Curves to keep, by k-means.")
+@click.option("--scenarios", default=15, help="Curves to keep.")
+@click.option("--reduction", default="k-means", help="How they are chosen: k-means, forward or extremes.")
 @click.option("--seed", default=0)
 @click.option("--keep-forecast", is_flag=True, help="Write the forecast and its recipe, not the scenarios.")
 @options.as_json

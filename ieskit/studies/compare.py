@@ -11,7 +11,7 @@ from ieskit.api import solve
 from ieskit.errors import InputError
 from ieskit.formats.csv_table import write_csv
 from ieskit.formats.files import PathLike, atomic
-from ieskit.model.model import Model
+from ieskit.problem.statement import Statement
 from ieskit.run.registry import SOLVE_ARGUMENTS, find
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Comparison:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Each strategy's best objective and bound over time, saved to `path` if given."""
-        from ieskit.analysis.plots import plot_bounds, save
+        from ieskit.views.plots import plot_bounds, save
 
         figure = plot_bounds(self.results)
         if path is not None:
@@ -64,10 +64,10 @@ class Comparison:
 
 def generation_costs(result: Result) -> dict[str, float | None]:
     """The expected marginal cost of the gas-fired units, without their fuel, and that of the others."""
-    if "power" not in result.dispatch:
+    if result.system is None or "power" not in result.dispatch:
         return dict.fromkeys(("coal_fired_cost", "gas_fired_cost"))
     system, units = result.system, result.system.dataset("units")
-    cost = (result.dispatch["power"] * units.marginal_cost * system.probability).sum(
+    cost = (result.dispatch["power"] * system.array("unit_cost") * system.probability).sum(
         ["time", "scenario"]
     ) * system.step_hours
     gas_fired = units.gas_node != ""
@@ -75,7 +75,7 @@ def generation_costs(result: Result) -> dict[str, float | None]:
 
 
 def compare(
-    model: Model, strategies: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None, **settings: Any
+    model: Statement, strategies: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None, **settings: Any
 ) -> Comparison:
     """Solve by each strategy in turn, with the same `settings`, such as `gap` and `time_limit`.
 

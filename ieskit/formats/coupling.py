@@ -1,0 +1,87 @@
+"""Joining a grid to a gas network: by a small table, or by the link file of GasPowerModels.jl."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ieskit.errors import InputError, did_you_mean
+from ieskit.formats.csv_table import read_csv
+from ieskit.formats.matgas import steady_load
+from ieskit.formats.reading import Reading
+from ieskit.system.cells import Source, header_key, typed_table
+from ieskit.system.schema import GAS_CONSTANTS, TABLES
+from ieskit.system.spec import Column, Table, link
+
+COUPLING = Table(
+    "coupling",
+    "link",
+    (
+        link("unit", "units"),
+        link("gas_node", "gas_nodes"),
+        Column("gas_per_mwh", "kSm³/MWh", at_least=0),
+        Column("heat_rate", "GJ/MWh", at_least=3.6, at_most=50),
+        Column("marginal_cost", "$/MWh"),
+    ),
+    named=False,
+)
+
+
+def couple_by_table(joined: Reading, path: Path) -> None:
+    frame, source = read_csv(path, "unit", ["unit", "gas_node", "node"])
+    links = typed_table(frame.rename(columns=lambda h: "gas_node" if header_key(h) == "node" else h), COUPLING, source)
+    source.complain_where(links.gas_per_mwh.isna() == links.heat_rate.isna(), "give either gas_per_mwh or heat_rate.")
+    heating_value = float(joined.parts.get("gas", {}).get("heating_value", GAS_CONSTANTS["heating_value"].default))
+    joined.note(f"Heat rates are converted at {heating_value:g} MJ/Sm³", links.unit[links.heat_rate.notna()])
+    _couple(joined, links.assign(gas_per_mwh=links.gas_per_mwh.fillna(links.heat_rate / heating_value)), source)
+
+
+def couple_by_link_file(joined: Reading, data: dict[str, Any], path: Path) -> None:
+    if not {"deliveries", "cubic_metres_per_joule"} <= joined.facts.keys():
+        raise InputError(f"{path.name}: a link file goes with a MATPOWER case and a matgas file with an energy_factor.")
+    deliveries, p_max = joined.facts["deliveries"], _table(joined, "units").p_max
+    rows, linked = [], []
+    for key, entry in data["it"]["dep"]["delivery_gen"].items():
+        unit, delivery = f"G{entry['gen']['id']}", str(entry["delivery"]["id"])
+        if not entry.get("status", 1):
+            continue
+        if delivery not in deliveries.index or unit not in p_max:
+            raise InputError(
+                f'{path.name}, link "{key}": the delivery {delivery} or the unit {unit} is not in service.'
+            )
+        square, linear, constant = entry["heat_rate_curve_coefficients"]  # J/s, from MW
+        per_mw = square * p_max[unit] + linear + (constant and constant / p_max[unit])
+        joined.note(
+            "The heat rate is taken as constant, at its value for full output", [unit] * bool(square or constant)
+        )
+        fuel = 3.6 * joined.facts["cubic_metres_per_joule"] * per_mw
+        rows.append({"unit": unit, "gas_node": deliveries.node[delivery], "gas_per_mwh": fuel, "marginal_cost": np.nan})
+        linked.append(delivery)
+    if joined.parts["gas_load"] == steady_load(deliveries):  # the units' fuel takes the place of these deliveries
+        joined.parts["gas_load"] = steady_load(deliveries.drop(linked))
+    _couple(joined, typed_table(rows, COUPLING, source := Source(path.name)), source)
+
+
+def _table(joined: Reading, name: str) -> pd.DataFrame:
+    source = joined.sources.get(name, Source(name))
+    table = typed_table(joined.parts.get(name, {}), TABLES[name], source)
+    if source.problems:
+        raise InputError(*source.problems)
+    return table
+
+
+def _couple(joined: Reading, links: pd.DataFrame, source: Source) -> None:
+    units = _table(joined, "units")
+    source.complain_where(links.unit.duplicated(), 'unit "{}" comes twice.', links.unit)
+    for column, known in (("unit", units.index), ("gas_node", _table(joined, "gas_nodes").index)):
+        for position in np.flatnonzero(~links[column].isin(known)):
+            name = links[column].iloc[position]
+            source.complain(f'there is no {column} "{name}".{did_you_mean(name, known)}', position)
+    if source.problems:
+        raise InputError(*source.problems)
+    links = links.set_index("unit")
+    units.update(links[["gas_node", "gas_per_mwh", "marginal_cost"]])
+    kept = links.index[links.marginal_cost.isna() & (units.marginal_cost[links.index] > 0)]
+    joined.note("These units keep their own costs, and now also pay for gas at the wells", kept)
+    joined.parts["units"] = units

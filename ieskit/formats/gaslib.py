@@ -1,0 +1,180 @@
+"""A GasLib network (.net) with one of its nominations (.scn), loose or in a zip file."""
+
+import zipfile
+import zlib
+from collections import defaultdict
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+from defusedxml import ElementTree
+
+from ieskit.errors import InputError
+from ieskit.formats.files import checked_archive, read_bytes
+from ieskit.formats.reading import Reading
+
+ATMOSPHERE = 1.01325  # bar
+# What each unit measures, and the factor and offset to bar, m, kSm³/h, K, kg/m³, kg/kmol and MJ/m³.
+UNITS = {
+    "pressure": {"bar": (1, 0), "barg": (1, ATMOSPHERE), "Pa": (1e-5, 0), "kPa": (0.01, 0), "MPa": (10, 0)},
+    "length": {"m": (1, 0), "meter": (1, 0), "km": (1000, 0), "cm": (0.01, 0), "mm": (0.001, 0)},
+    "flow": {"1000m_cube_per_hour": (1, 0), "m_cube_per_hour": (0.001, 0), "m_cube_per_s": (3.6, 0)},
+    "temperature": {"K": (1, 0), "Celsius": (1, 273.15), "Fahrenheit": (5 / 9, 459.67 * 5 / 9)},
+    "density": {"kg_per_m_cube": (1, 0)},
+    "molar mass": {"kg_per_kmol": (1, 0)},
+    "heating value": {"MJ_per_m_cube": (1, 0)},
+}
+GAS = {
+    "gasTemperature": "temperature",
+    "normDensity": "density",
+    "molarMass": "molar mass",
+    "calorificValue": "heating value",
+    "pseudocriticalPressure": "pressure",
+    "pseudocriticalTemperature": "temperature",
+}
+
+
+class _File:
+    def __init__(self, label: str, raw: bytes) -> None:
+        self.label = label
+        try:
+            self.root: Element = ElementTree.fromstring(raw)
+        except (ParseError, ValueError, LookupError) as error:
+            raise InputError(f"{label}: this is not plain, well-formed XML: {error}.") from None
+        for element in self.root.iter():
+            element.tag = element.tag.rpartition("}")[2]
+
+    def value(self, owner: Element, part: str | Element, kind: str, default: float | None = None) -> float:
+        element = owner.find(part) if isinstance(part, str) else part
+        place = f'{self.label}, {owner.tag} "{owner.get("id")}"'
+        if element is None:
+            if default is None:
+                raise InputError(f"{place}: it has no {part}.")
+            return default
+        if (unit := element.get("unit", "")) not in UNITS[kind]:
+            raise InputError(f'{place}: {element.tag} is in "{unit}", and must be in {" or ".join(UNITS[kind])}.')
+        try:
+            return float(element.get("value", "")) * UNITS[kind][unit][0] + UNITS[kind][unit][1]
+        except ValueError:
+            raise InputError(f'{place}: {element.tag} is "{element.get("value")}", which is not a number.') from None
+
+
+def read_gaslib(path: Path, nomination: Path | None = None) -> Reading:
+    """Without a `nomination`, that beside the network or in its archive is taken."""
+    reading = Reading({"name": path.stem, "pressure_drop_cost": 1.0}, is_snapshot=True)
+    net, scn = (
+        _from_archive(path, reading) if path.suffix.lower() == ".zip" else (_File(path.name, read_bytes(path)), None)
+    )
+    if (nomination := nomination or (None if scn else path.with_suffix(".scn"))) is not None:
+        if not nomination.exists():
+            raise InputError(f"{path.name}: the loads are in a nomination. Name its .scn file too.")
+        scn = _File(nomination.name, read_bytes(nomination))
+    assert scn is not None
+    nodes, connections = net.root.find("nodes"), net.root.find("connections")
+    if nodes is None or connections is None:
+        raise InputError(f"{net.label}: it has no nodes and connections, so it is not a GasLib network.")
+    low, high = (
+        {n.attrib["id"]: net.value(n, end, "pressure") for n in nodes} for end in ("pressureMin", "pressureMax")
+    )
+    _add_nomination(reading, scn, low, high)
+    _add_connections(reading, net, connections, low, high)
+    reading.parts["gas_nodes"] = {
+        "name": list(low),
+        "pressure_min": list(low.values()),
+        "pressure_max": list(high.values()),
+    }
+    _add_gas(reading, net, nodes.findall("source"), float(np.mean([*low.values(), *high.values()])))
+    heights = {node.attrib["id"]: net.value(node, "height", "length", 0) for node in nodes}
+    reading.note("Heights are left out", heights if len(set(heights.values())) > 1 else ())
+    reading.note("The format has no prices, so gas is free and the pressure-drop cost is set to 1")
+    reading.assume_shedding("gas")
+    return reading
+
+
+def _from_archive(path: Path, reading: Reading) -> tuple[_File, _File | None]:
+    with checked_archive(path) as archive:
+        names = sorted(name for name in archive.namelist() if not Path(name).name.startswith("."))
+        nets, nominations = ([name for name in names if name.lower().endswith(end)] for end in (".net", ".scn"))
+        if len(nets) != 1:
+            raise InputError(f"{path.name}: it holds {len(nets)} .net files, and must hold one.")
+        reading.note("Only the first nomination is read, and these are not", nominations[1:])
+        try:
+            net, *scn = (_File(f"{path.name}, {name}", archive.read(name)) for name in (*nets, *nominations[:1]))
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError):
+            raise InputError(f"{path.name}: the archive is damaged or locked.") from None
+    return net, scn[0] if scn else None
+
+
+def _add_nomination(reading: Reading, scn: _File, low: dict[str, float], high: dict[str, float]) -> None:
+    if not (scenarios := scn.root.findall("scenario")):
+        raise InputError(f"{scn.label}: it has no scenario, so it is not a GasLib nomination.")
+    reading.note("Only the first scenario is read, and these are not", [other.get("id") for other in scenarios[1:]])
+    wells, load, ranges = [], {"time": 1.0}, []
+    for node in scenarios[0].findall("node"):
+        if (name := node.attrib["id"]) not in low:
+            raise InputError(f'{scn.label}: the node "{name}" is not in the network.')
+        limits = {"pressure": [low[name], high[name]], "flow": [0.0, np.inf]}
+        for element in node:
+            if (pair := limits.get(element.tag)) is not None:
+                value, bound = scn.value(node, element, element.tag), element.attrib["bound"]
+                pair[:] = (
+                    pair[0] if bound == "upper" else max(pair[0], value),
+                    pair[1] if bound == "lower" else min(pair[1], value),
+                )
+        (low[name], high[name]), (least, most) = limits.values()
+        if node.attrib["type"] == "entry":
+            wells.append({"name": name, "gas_node": name, "production_min": least, "production_max": most, "cost": 0})
+        else:
+            load[name] = most if most < np.inf else least
+            ranges += [name] * (least < most)
+    reading.note("An exit with a range of flows is taken at its greatest", ranges)
+    reading.parts |= {"wells": wells, "gas_load": [load]}
+
+
+def _add_connections(reading: Reading, net: _File, connections: Element, low: dict, high: dict) -> None:
+    tables, kinds = defaultdict(list), defaultdict(list)
+    for arc in connections:
+        start, end = arc.attrib["from"], arc.attrib["to"]
+        row: dict = {"name": arc.attrib["id"], "from_node": start, "to_node": end}
+        kinds[arc.tag].append(row["name"])
+        if unknown := {start, end} - low.keys():
+            raise InputError(f'{net.label}, {arc.tag} "{row["name"]}": there is no node "{min(unknown)}".')
+        if arc.tag == "pipe":
+            length, diameter, roughness = (
+                net.value(arc, part, "length") for part in ("length", "diameter", "roughness")
+            )
+            friction = (2 * np.log10(3.7 * diameter / np.float64(roughness))) ** -2  # Nikuradse
+            tables["pipes"].append(row | {"length_km": length / 1000, "diameter_m": diameter, "friction": friction})
+            for node in (start, end):
+                high[node] = min(high[node], net.value(arc, "pressureMax", "pressure", np.inf))
+            continue
+        row["flow_max"] = net.value(arc, "flowMax", "flow", np.inf)
+        if arc.tag in ("compressorStation", "controlValve"):
+            low[start] = max(low[start], net.value(arc, "pressureInMin", "pressure", 0))
+            high[end] = min(high[end], net.value(arc, "pressureOutMax", "pressure", np.inf))
+        if arc.tag == "compressorStation":
+            tables["compressors"].append(row | {"ratio_max": max(high[end] / max(low[start], ATMOSPHERE), 1)})
+        elif arc.tag in ("controlValve", "valve", "shortPipe", "resistor"):
+            tables["regulators" if arc.tag == "controlValve" else "valves"].append(row)
+        else:
+            raise InputError(f'{net.label}: the connection "{row["name"]}" is a {arc.tag}, which is not known.')
+    reading.parts |= tables
+    reading.note("Friction is that of fully rough flow, and the flow limits of pipes are left out")
+    reading.note("Compressor stations pass gas one way, limited only by pressures and flow", kinds["compressorStation"])
+    reading.note("Control valves pass gas one way, with any fall in pressure", kinds["controlValve"])
+    reading.note("Valves are taken as open", kinds["valve"])
+    reading.note("Resistors are taken as short pipes, with no loss", kinds["resistor"])
+
+
+def _add_gas(reading: Reading, net: _File, sources: list[Element], pressure: float) -> None:
+    if not sources:
+        raise InputError(f"{net.label}: it has no source, which is where the gas is described.")
+    temperature, density, molar_mass, heating_value, critical_pressure, critical_temperature = (
+        float(np.mean([net.value(source, part, kind) for source in sources])) for part, kind in GAS.items()
+    )
+    z = 1 + (0.257 - 0.533 * critical_temperature / temperature) * pressure / critical_pressure  # the AGA formula
+    reading.parts["gas"] = {"temperature": temperature, "compressibility": z, "gas_constant": 8314.46 / molar_mass}
+    reading.parts["gas"] |= {"density": density, "heating_value": heating_value}
+    reading.note(
+        f"The gas is the mean of the sources', with the compressibility {z:.3f} that it has at {pressure:.0f} bar"
+    )

@@ -1,0 +1,28 @@
+"""The sizes past which input is refused at once, and not after it has filled the memory."""
+
+import os
+
+from ieskit.errors import InputError
+
+LIMITS = {
+    "bytes in a file": 2**30,
+    "bytes when unpacked": 2**31,
+    "cells in a sheet": 50_000_000,
+    "time steps": 20_000,
+    "scenarios": 100_000,
+    "components × steps × scenarios": 200_000_000,
+    "wind speeds drawn": 200_000_000,
+}
+SCALE = "IESKIT_LIMIT_SCALE"  # the environment variable that multiplies them all
+
+
+def require_within(limit: str, size: float, label: object) -> None:
+    if size > (most := allowed(limit)):
+        raise InputError(f"{label}: too large, with more than {most:,} {limit}. Set {SCALE}=2 to double the limits.")
+
+
+def allowed(limit: str) -> int:
+    try:
+        return int(LIMITS[limit] * float(os.environ.get(SCALE, 1)))
+    except (ValueError, OverflowError):
+        raise InputError(f"{SCALE} must be a number.") from None

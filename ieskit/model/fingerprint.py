@@ -1,0 +1,34 @@
+"""A short text that is the same for two models only if they are."""
+
+import hashlib
+
+import numpy as np
+
+from ieskit.model.model import Model
+from ieskit.problem.compile import Compiled
+from ieskit.solvers.program import COLUMN_FIELDS
+
+
+def fingerprint(compiled: Compiled) -> str:
+    """From the mathematics, so it sees whatever a user has added, and from the names and tables."""
+    model, digest = compiled.statement, hashlib.sha256()
+    labels = {name: [at.get_index(dim).tolist() for dim in at.dims] for name, at in compiled.columns.where.items()}
+    digest.update(repr((model.risk, compiled.problem.names, labels, [cost.kind for cost in compiled.costs])).encode())
+    seen: dict[int, bytes] = {}
+    for program in (compiled.problem.first, *compiled.blocks):
+        stated = ~program.lazy  # the rules that were held back follow from the tables
+        if id(program.matrix) not in seen:
+            matrix = program.matrix[stated].sorted_indices()
+            seen[id(program.matrix)] = _of(matrix.data, matrix.indices, matrix.indptr, program.kind[stated])
+        columns = (getattr(program, name) for name in COLUMN_FIELDS)
+        digest.update(seen[id(program.matrix)])
+        digest.update(_of(*columns, program.row_lower[stated], program.row_upper[stated], program.offset))
+    digest.update(_of(compiled.probability, compiled.problem.penalty_scale))
+    if isinstance(model, Model):
+        for name, table in sorted(model.system.tables.items()):
+            digest.update((name + table.to_csv()).encode())
+    return digest.hexdigest()
+
+
+def _of(*arrays: np.ndarray | float) -> bytes:
+    return b"".join(hashlib.sha256((np.asarray(array, float) + 0.0).tobytes()).digest() for array in arrays)

@@ -1,0 +1,18 @@
+"""What the networks have in common: a load at each node, which may be shed, and a balance."""
+
+from typing import Any
+
+import xarray as xr
+
+from ieskit.model.builder import Builder
+
+
+def add_shedding(m: Builder, carrier: str, nodes: xr.Dataset) -> None:
+    [dim], name = nodes.indexes, f"unserved_{carrier}"
+    unserved = m.variable(name, nodes, 0, m.system.array(f"{carrier}_load").clip(min=0))
+    m.supply(carrier, nodes[dim], unserved)
+    m.cost(name, nodes.unserved_cost.fillna(getattr(m.system, f"{name}_cost") or 0) * unserved)
+
+
+def add_balance(m: Builder, carrier: str, nodes: xr.Dataset) -> Any:
+    return m.require(f"{carrier}_balance", m.supplied(carrier, nodes) == m.system.array(f"{carrier}_load"))

@@ -1,0 +1,56 @@
+"""A unit's costs where they are not linear."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ieskit.model.builder import Builder, at
+from ieskit.model.component import Component
+from ieskit.problem.statement import Linear
+from ieskit.system.curves import rises
+from ieskit.system.schema import TABLES
+
+TANGENTS = 5  # to each parabola, so that a MILP is close before it has added any of its own
+
+
+class CostSegments(Component):
+    """Output beyond a bend in the curve pays the rise in the marginal cost there."""
+
+    table = TABLES["cost_segments"]
+
+    def build(self, m: Builder, s: xr.Dataset) -> None:
+        power, on = at(m.variables["power"], s.unit), at(m.variables["on"], s.unit)
+        beyond = m.variable("power_beyond_bend", s, 0)
+        m.require("beyond_bend", beyond - power + s.from_output * on >= 0)
+        m.cost("generation", _rise(m, "cost_segments") * beyond)
+
+
+class ColdStarts(Component):
+    """A start is cold unless the unit has stopped within `hours_off`. It then pays the rise in the cost."""
+
+    table = TABLES["start_up_costs"]
+
+    def build(self, m: Builder, s: xr.Dataset) -> None:
+        start, stop = at(m.variables["start"], s.unit), at(m.variables["stop"], s.unit)
+        off_before = -at(m.system.dataset("units").initial_hours, s.unit)
+        still_warm = (off_before > 0) & (m.steps_gone < m.in_steps(s.hours_off - off_before))
+        cold = m.first_stage("start_is_cold", s, 0, 1)
+        m.statement.dependent.add(cold.name)
+        m.require("cold_start", cold - start + m.recent(stop, m.in_steps(s.hours_off)) >= 0, where=~still_warm)
+        m.cost_once("start_up", _rise(m, "start_up_costs") * cold)
+
+
+def add_quadratic_cost(m: Builder, u: xr.Dataset, power: Linear, on: Linear) -> None:
+    """power² ≤ p_max·square is a cone. Its tangents are scaled by `on`, which is tighter where that is fractional."""
+    curved = (u.quadratic_cost > 0) & (u.p_max > 0)
+    square = m.variable("power_squared", u, 0, xr.where(curved, np.inf, 0))  # over p_max, so in MW
+    m.cost("generation", u.quadratic_cost * u.p_max * square)
+    u, square, power, on = (x.isel(unit=np.flatnonzero(curved)) for x in (u, square, power, on))
+    m.cone("quadratic_cost", [2 * power, square - u.p_max], square + u.p_max)
+    share = xr.DataArray(np.linspace(0, 1, TANGENTS), [pd.RangeIndex(TANGENTS, name="tangent")])
+    point = u.p_min + share * (u.p_max - u.p_min)
+    m.require("quadratic_tangents", square - 2 * point / u.p_max * power + point**2 / u.p_max * on >= 0)
+
+
+def _rise(m: Builder, name: str) -> xr.DataArray:
+    return xr.DataArray(rises(name, getattr(m.system, name), m.system.units).rename_axis(TABLES[name].dim))

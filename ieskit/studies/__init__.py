@@ -1,0 +1,1 @@
+"""Questions that take several solves: comparisons, sweeps, and what a schedule is worth."""

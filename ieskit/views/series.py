@@ -1,0 +1,68 @@
+"""What the plots and the report both show."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ieskit.analysis.result import Result
+from ieskit.errors import InputError, did_you_mean
+
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+COLOURS = {"Other thermal": "#6b6b6b", "Gas-fired": "#e69f00", "Wind": "#56b4e9", "Solar": "#f0e442"}
+COLOURS |= {"Batteries": "#009e73", "Unserved": "#d55e00", "Added components": "#cc79a7"}
+SPARE_COLOURS = ("#0072b2", "#882255", "#999933", "#44aa99", "#332288", "#aa4499", "#117733", "#ddcc77")
+NOISE = 1e-4  # MW
+
+
+def of_scenario(result: Result, array: xr.DataArray, scenario: str | None) -> xr.DataArray:
+    """One scenario's values, or without one the expected values."""
+    if scenario is not None and scenario not in (known := list(map(str, result.probability.scenario.values))):
+        raise InputError(f'There is no scenario "{scenario}".{did_you_mean(scenario, known)}')
+    if "scenario" not in array.dims:
+        return array
+    return (
+        array.weighted(result.probability).mean("scenario")
+        if scenario is None
+        else array.sel(scenario=scenario, drop=True)
+    )
+
+
+def output_by_kind(result: Result, scenario: str | None) -> pd.DataFrame:
+    """MW over time, with a column for each kind of source."""
+    system, dispatch, parts = result.energy_system(), result.dispatch, []
+
+    def add(output: xr.DataArray, kinds: "np.ndarray | str") -> None:
+        table = of_scenario(result, output, scenario).transpose(..., "time").to_pandas()
+        parts.append(table.groupby(np.broadcast_to(kinds, len(table)), sort=False).sum().T)  # type: ignore[union-attr]
+
+    if len(u := system.units):
+        plain = np.where(u.gas_node != "", "Gas-fired", "Other thermal")
+        add(
+            dispatch["power"],
+            np.array([kind[:1].upper() + kind[1:] or other for kind, other in zip(u.technology, plain, strict=True)]),
+        )
+    if len(system.wind_farms):
+        add(
+            system.array("wind") - dispatch["curtailment"],
+            np.array([kind[:1].upper() + kind[1:] for kind in system.wind_farms.technology]),
+        )
+    for name, kind in (
+        ("battery_discharge", "Batteries"),
+        ("added_power_supply", "Added components"),
+        ("unserved_power", "Unserved"),
+    ):
+        if name in dispatch:
+            add(dispatch[name].clip(min=0), kind)
+    table = pd.concat(parts, axis=1).T.groupby(level=0, sort=False).sum().T
+    return table.loc[:, table.max() > NOISE]
+
+
+def colours(kinds: pd.Index) -> list[str]:
+    others = [kind for kind in kinds if kind not in COLOURS]
+    return [COLOURS.get(kind) or SPARE_COLOURS[others.index(kind) % len(SPARE_COLOURS)] for kind in kinds]
+
+
+def line_loading(result: Result) -> xr.DataArray:
+    """Each line's flow as a percentage of its capacity."""
+    capacity = result.energy_system().dataset("lines").capacity
+    return (100 * abs(result.dispatch["line_flow"]) / capacity.where(capacity > 0)).fillna(0)
