@@ -27,6 +27,32 @@ def slow(session: nox.Session) -> None:
 
 
 @nox.session
+def browser(session: nox.Session) -> None:
+    """The HTML report in Chromium, with screenshots in build/browser."""
+    session.install(".[test]", "playwright")
+    session.run("pytest", "-m", "browser", *session.posargs)
+
+
+@nox.session
+def oldest(session: nox.Session) -> None:
+    """The quick tests, with the lowest version of each dependency that is allowed."""
+    project = nox.project.load_toml("pyproject.toml")["project"]
+    needed = [
+        *project["dependencies"],
+        *(project["optional-dependencies"][extra][0] for extra in ("scip", "gurobi", "pypsa")),
+    ]
+    session.install("-e", ".[test]", *(requirement.split(",")[0].replace(">=", "==") for requirement in needed))
+    session.run("pytest", "-n", "auto", *session.posargs)
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """The manual as a site, in build/docs."""
+    session.install(".[docs]")
+    session.run("sphinx-build", "--fail-on-warning", "--fresh-env", "docs", "build/docs")
+
+
+@nox.session
 def benchmark(session: nox.Session) -> None:
     """Time, memory and gap beside the peers. Name parts after `--` to run only those."""
     session.install(".[benchmark]")

@@ -7,13 +7,16 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from systems import shared
 
+import ieskit
 from ieskit.cli import main
+from ieskit.limits import LIMITS
 from ieskit.run.registry import find
 from ieskit.system import schema, spec, system
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "cases/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MARK = "<!-- schema -->\n"
 
 
@@ -25,9 +28,10 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.filterwarnings("ignore::ieskit.InputWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:python|console)")], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(shared("data/coupled") if page.name == "study-tables.md" else tmp_path)
     exec(compile("\n".join(blocks(page, "python")), page, "exec"), {"__name__": "example"})
     for command in re.findall(r"^\$ ieskit (.*)", "".join(blocks(page, "console")), re.MULTILINE):
         done = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
@@ -50,6 +54,16 @@ def test_every_option_is_in_the_manual():
         assert [option for option in find(name).options if f"`{option}" not in manual] == []
 
 
+def test_the_manual_has_the_current_limits():
+    assert [
+        name for name, most in LIMITS.items() if f"| {name} | {most:,} |" not in text_of(ROOT / "docs/limits.md")
+    ] == []
+
+
+def test_the_reference_has_every_public_name():
+    assert [name for name in ieskit.__all__ if f":: ieskit.{name}\n" not in text_of(ROOT / "docs/api.md")] == []
+
+
 def test_ci_runs_the_readmes_test_command():
     command = next(
         line for block in blocks(ROOT / "README.md", "sh") for line in block.splitlines() if "pytest" in line
@@ -70,11 +84,14 @@ def schema_tables():
 
     sections = {"case.toml": schema.SETTINGS, "[gas]": schema.GAS_CONSTANTS, "[wind]": schema.WIND_RECIPE}
     text = "".join(table(f"`{title}`", "Setting", fields.values()) for title, fields in sections.items())
-    text += "".join(table(f"`{t.name}.csv`", "Column", (*[spec.NAME] * t.named, *t.columns)) for t in schema.TABLES.values())
+    text += "".join(
+        table(f"`{t.name}.csv`", "Column", (*[spec.NAME] * t.named, *t.columns)) for t in schema.TABLES.values()
+    )
     text += "\n### Time series\n\n| File | Key columns | Other columns | Unit | Meaning |\n|---|---|---|---|---|\n"
     keys = {False: "`time`", True: "`time`, and `scenario` if it varies"}
     for s in schema.SERIES.values():
-        columns = f"one for each of `{s.of}`" + ("" if s.complete else f"; a missing one is {f'`{s.overrides}`' if s.overrides else 0}")
+        absent = f"its `{s.overrides}`" if s.overrides else 0
+        columns = f"one for each of `{s.of}`" + f"; a missing one is {absent}" * (not s.complete)
         text += f"| `{s.name}.csv` | {keys[s.by_scenario]} | {columns} | {s.value.unit} | {s.value.meaning} |\n"
     return text
 

@@ -46,16 +46,19 @@ def _heading(compiled: Compiled, part: Part) -> tuple[int, str]:
     if part.side == "=":
         return 0, f"{part.name} = {part.value:g} as given"
     column = compiled.statement.limit_names.get(part.name, (None, None))[part.side == "≤"]
+    is_binary = compiled.statement.variables[part.name].attrs["binary"]
+    if is_binary and part.value == (part.side == "≤"):
+        column = None
     return (0, f"{part.name} {part.side} {column}") if column else (2, f"{part.name} {part.side} its limit")
 
 
 def _where(parts: list[Part]) -> str:
     labels: dict[str, dict] = defaultdict(dict)
     for part in parts:
-        for dim, label in part.place.items():
+        for dim, label in sorted(part.place.items(), key=lambda item: item[0] == "time"):
             labels[dim][label] = None
     low, high = min(part.value for part in parts), max(part.value for part in parts)
-    value = "" if parts[0].side in ("", "=") else f" of {low + 0:g}" + f" to {high:g}" * (high > low)
+    value = "" if parts[0].side in ("", "=") else f" of {low + 0:g}" + f" to {high:g}" * bool(high > low)
     places = [f"{dim} {_runs(list(found)) if dim == 'time' else _some(list(found))}" for dim, found in labels.items()]
     return value + (f", for {'; '.join(places)}" if places else "")
 

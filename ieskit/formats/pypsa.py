@@ -213,5 +213,4 @@ def _note_the_rest(reading: Reading, n: Any) -> None:
             if defaults.status.get(name, "").startswith("Input") and name not in (*BY_SNAPSHOT.get(kind, ()), "q_set"):
                 reading.note(f"The time series {name} is left out, for the {kind}", values.columns)
     for kind in ("global_constraints", "shunt_impedances", "processes"):
-        if kind in n.components:
-            reading.note(f"The {kind} are left out", n.components[kind].static.index)
+        reading.note(f"The {kind} are left out", getattr(n, kind, pd.DataFrame()).index)

@@ -20,6 +20,8 @@ from ieskit.solvers.highs import Highs
 from ieskit.solvers.program import HEAD, LINEAR, Program
 from ieskit.tolerances import ACTIVE_DUAL, FEASIBILITY
 
+ROOM = 2 * FEASIBILITY
+
 
 class Part(NamedTuple):
     """A rule, or with a `side` a variable's limit, at one place."""
@@ -92,7 +94,10 @@ def _cheapest_violation(
     )
     if whole and (nearest := Highs(elastic).solve(0.1, deadline)).x is not None:
         elastic = elastic.fixing(np.where(elastic.integer, nearest.x, np.nan))
-    solver = Highs(elastic)
+    # Once all is a little looser, rules that only just hold together no longer pass for a contradiction.
+    room = np.r_[np.full(len(program.cost), ROOM), none]
+    limits = {"row_lower": elastic.row_lower - ROOM, "row_upper": elastic.row_upper + ROOM}
+    solver = Highs(elastic.but(lower=elastic.lower - room, upper=elastic.upper + room, **limits))
     if (solution := solver.relax(deadline)).status == "stopped":
         raise OutOfTime
     if solution.x is None or solution.objective <= FEASIBILITY:

@@ -86,7 +86,8 @@ class Subproblem:
     def _check(self, x: np.ndarray, deadline: float, skip_known: bool) -> float:
         """By how much the master underestimates the cost of x."""
         master, size = self._master, len(self._first.cost)
-        key = np.round(x, 9)[master.program.integer | (np.arange(len(x)) < size)].tobytes()
+        integer = master.program.integer
+        key = np.round(x[: len(integer)], 9)[integer | (np.arange(len(integer)) < size)].tobytes()
         known = key in self._checked
         if known and skip_known:
             return 0.0

@@ -28,7 +28,7 @@ def borrowed(client: Any) -> Iterator[distributed.Client]:
             stack.callback(distributed.rejoin)
         if not isinstance(client, distributed.Client):
             try:
-                client = stack.enter_context(distributed.Client(client, CONNECT_SECONDS, set_as_default=False))
+                client = stack.enter_context(distributed.Client(client, timeout=CONNECT_SECONDS, set_as_default=False))
             except (OSError, ValueError, TypeError) as error:
                 raise InputError(f"There is no dask scheduler at {client}: {error}") from None
         yield client

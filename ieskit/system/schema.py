@@ -32,7 +32,8 @@ def _store(name: str, dim: str, node: Column) -> Table:
 TABLES: dict[str, Table] = _by_name(
     Table("buses", "bus", (
         Column("unserved_cost", "$/MWh", "Price of load that is not served", if_absent="the case's", at_least=0),
-        link("reserve_zone", "reserve_zones", "Where its units' reserve counts", "none; if no bus has one, the only zone"),
+        link("reserve_zone", "reserve_zones", "Where its units' reserve counts",
+             "none; if no bus has one, the only zone"),
     )),
     Table("lines", "line", (
         link("from_bus", "buses", "Where a positive flow starts"),

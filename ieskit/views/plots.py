@@ -123,7 +123,7 @@ def wind(result: Result, scenario: str | None) -> Figure:
     for share, opacity in ((0.9, 0.25), (0.5, 0.45)):
         band = (
             total.weighted(result.probability)
-            .quantile([(1 - share) / 2, (1 + share) / 2], "scenario")
+            .quantile([(1 - share) / 2, (1 + share) / 2], dim="scenario")
             .transpose(..., "time")
         )
         axes.fill_between(

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import samples
+import xarray as xr
 from click.testing import CliRunner
-from systems import TINY_ALL_ON, TINY_OPTIMUM
+from systems import TINY_ALL_ON, TINY_OPTIMUM, one_bus
 
 import ieskit
 from ieskit.cli import main
@@ -137,3 +139,42 @@ def test_a_quick_reproduction_marks_capped_times(tmp_path):
     done = run("reproduce", "--quick", "--time-limit", 3, "--quiet", "--out", tmp_path)
     assert "| Case 2 | monolithic | more than" in done.stdout and "(10933)" in done.stdout
     assert {path.name for path in tmp_path.iterdir()} == {"tables.md", "figure-1.png", "figure-2.png", "bounds.png"}
+
+
+def test_a_new_case_is_validated_solved_changed_and_reported(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run("new", "mine.xlsx").exit_code == 0 and run("new", "mine.xlsx").exit_code == 2
+    assert "Valid: 'mine'" in run("validate", "mine.xlsx").stdout
+    assert run("convert", "mine.xlsx", "odd", "--set", "units.coal.start_up_ramp=5").exit_code == 0
+    assert '"coal" can never start' in run("validate", "odd").stdout
+    done = run("solve", "mine.xlsx", "--set", "wells.cost=107.03", "--json", "--out", "r.nc", "--report")
+    result = ieskit.read_result("r.nc")
+    gas = (result.dispatch["production"] * result.probability).sum()
+    assert (
+        json.loads(done.stdout)["costs"]["gas_production"] == pytest.approx(107.03 * gas)
+        and (tmp_path / "r.html").exists()
+    )
+    assert 'no column "price"' in run("solve", "mine.xlsx", "--set", "wells.price=1").stderr
+
+
+def test_other_formats_are_solved_and_converted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    samples.written(tmp_path, samples.SMPS | {"three.m": samples.MATPOWER, "gas.m": samples.matgas()})
+    assert json.loads(run("solve", "news.cor", "--json").stdout)["decisions"] == {"first_integer": [10]}
+    done = run("solve", "three.m", "--json")
+    assert (
+        json.loads(done.stdout)["objective"] == pytest.approx(samples.MATPOWER_COST) and "left out: G2" in done.stderr
+    )
+    assert run("convert", "three.m", "gas.m").exit_code == 2 and (tmp_path / "gas.m").read_text() == samples.matgas()
+
+
+def test_a_sweep_scales_a_column(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ieskit.write_case(one_bus([{}], [50]), "case")
+    words = ["sweep", "case", "--scale", "units.marginal_cost=1,2", "--vary", "strategy=auto,mph", "--workers", "1"]
+    rows = json.loads(run(*words, "--json", "--out", "sweep.nc").stdout)
+    assert [row["objective"] for row in rows] == pytest.approx([1000, 2000] * 2)
+    assert xr.load_dataset("sweep.nc").objective.sel(
+        {"strategy": "mph", "units.marginal_cost_factor": 2}
+    ) == pytest.approx(2000)
+    assert run("sweep", "case", "--vary", "units.cost=1,2").exit_code == 2

@@ -2,10 +2,11 @@
 
 from itertools import product
 
+import linopy
 import numpy as np
 import pytest
 import xarray as xr
-from systems import TINY_OPTIMUM, one_bus, wind
+from systems import TINY_COMMITMENT, TINY_OPTIMUM, one_bus, wind
 from textbook import textbook_optimum
 
 import ieskit
@@ -117,3 +118,62 @@ def test_an_objective_set_behind_our_back_is_refused():
     model.linopy.add_objective(model.variables["power"].sum())
     with pytest.raises(ieskit.InputError, match="add_cost"):
         ieskit.solve(model)
+
+
+def test_an_array_in_another_order_is_aligned_and_a_missing_label_is_an_error():
+    model = two_days()
+    power = model.variables["power"]
+    backwards = xr.DataArray([7.0, 3.0], {"unit": ["U2", "U1"]})
+    total = (1 * power).sum(["time", "scenario"])  # of the same shape as the array, which linopy would pair by position
+    for scaled in (power * backwards, total * backwards, backwards * total):
+        assert np.unique(scaled.coeffs.sel(unit="U1")) == [3]
+    assert (total <= backwards).rhs.sel(unit="U1") == (total + backwards).const.sel(unit="U1") == 3
+    for short in (backwards[:1], backwards.assign_coords(unit=["U2", "u1"])):
+        for use in (power.__mul__, total.__mul__, total.__add__, total.__le__):
+            with pytest.raises(ieskit.InputError, match='no value for unit "U1"'):
+                use(short)
+
+
+def test_other_linopy_models_are_left_as_they_were():
+    two_days()
+    x = linopy.Model().add_variables(coords={"unit": ["U1", "U2"]})
+    with pytest.warns(linopy.config.LinopySemanticsWarning):
+        assert (x * xr.DataArray([5.0], {"unit": ["U2"]})).coeffs.sum() == 5
+
+
+@pytest.mark.parametrize(("alpha", "weight"), [(0.8, 0.0), (0.8, 0.5), (0.5, 1.0), (0.95, 0.02)])
+def test_cvar_matches_brute_force(alpha, weight):
+    days = {"calm": (0.1, [0, 0]), "breezy": (0.3, [35, 50]), "windy": (0.6, [70, 60])}
+    load, units = [130, 120], [{"p_min": 0}, {"p_min": 0, "marginal_cost": 50, "no_load_cost": 870}]
+
+    def objective(on):
+        costs = []
+        for _, curve in days.values():
+            net = np.subtract(load, curve)
+            cheap = np.minimum(net, 100 * np.array(on[:2]))
+            dear = np.minimum(net - cheap, 100 * np.array(on[2:]))
+            costs.append(870 * sum(on[2:]) + (20 * cheap + 50 * dear + 200 * (net - cheap - dear)).sum())
+        outcomes = np.sort(np.repeat(costs, [10, 30, 60]))  # a hundred equally likely ones
+        return (1 - weight) * outcomes.mean() + weight * outcomes[round(100 * alpha) :].mean(), outcomes.mean()
+
+    best, mean = min(map(objective, product((0, 1), repeat=4)))
+    model = ieskit.Model(one_bus(units, load, unserved_power_cost=200, **wind(**days)))
+    model.set_cvar(alpha, weight)
+    for strategy, options in (("auto", {}), ("benders", {}), ("mph", {"polish": True})):
+        result = ieskit.solve(model, strategy, workers=1, **options)
+        assert (result.objective, result.expected_cost) == pytest.approx((best, mean), rel=1e-6)
+        assert result.lower_bound <= best * (1 + 1e-6) and ieskit.check(result).failed == []
+    assert ieskit.evaluate(model, {"on": 1}).objective == pytest.approx(objective((1, 1, 1, 1))[0], rel=1e-6)
+
+
+def test_cvar_with_a_gas_network_matches_a_search_of_its_neighbours(tiny):
+    model, plain = ieskit.Model(tiny), ieskit.Model(tiny)
+    model.set_cvar(0.8, 0.9)
+    result = ieskit.solve(model, workers=1, exact=True)
+    assert result.status == "optimal" and ieskit.check(result).passed and result.exact
+    for on in (result.commitment, TINY_COMMITMENT, 1):
+        neutral = ieskit.evaluate(plain, {"on": on}, workers=1)
+        drop = neutral.objective - neutral.expected_cost  # much the same in each scenario
+        risk = 0.1 * neutral.expected_cost + 0.9 * neutral.scenario_costs.sum(axis=1)["s1"] + drop
+        assert result.objective <= risk * (1 + 5e-4)
+        assert on is not result.commitment or result.objective == pytest.approx(risk, rel=5e-4)

@@ -5,7 +5,8 @@ import xarray as xr
 
 import ieskit
 from ieskit.wind import at_hub_height, day_forecast, fit_errors, hourly, sample_errors, with_scenarios
-from ieskit.wind.scenarios import power_curve, reduce_curves
+from ieskit.wind.reduction import reduce_curves
+from ieskit.wind.scenarios import power_curve
 
 ALPHA, BETA, SIGMA = 0.8, 0.3, 0.7
 
@@ -41,7 +42,7 @@ def test_fitting_recovers_the_parameters_across_gaps():
 
 def test_clusters_are_weighted_by_their_size():
     curves = np.array([[1.0, 1], [1, 3], [1, 2], [20, 20]])
-    means, probability = reduce_curves(curves, 2)
+    means, probability = reduce_curves(curves, 2, 0, "k-means", curves)
     assert (means.tolist(), probability.tolist()) == ([[20, 20], [1, 2]], [0.25, 0.75])
 
 
