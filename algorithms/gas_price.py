@@ -14,6 +14,7 @@ MOST_ROUNDINGS = 6  # searches near the relaxation, before the master is solved 
 CONGESTED = 2e-3  # a relative error in the master's cost that shows prices to be too unsteady
 PATIENCE = 3  # rounds after which any error beyond the gap shows the same
 TANGENT_ROUNDS = 2
+WINDOWS_SHARE = 0.25  # of the time that is left
 WINDOW = 24  # steps: a horizon of two or more such windows is first solved window by window
 
 
@@ -38,8 +39,12 @@ def price_and_commit(
     priced: np.ndarray | None = None,
     fixed: np.ndarray | None = None,
     resumable: bool = False,
+    nodes: int | None = None,
 ) -> None:
-    """The loop of `gas-price`. With `fixed` decisions it searches only the others, and proves no bound."""
+    """The loop of `gas-price`. With `fixed` decisions it searches only the others, and proves no bound.
+
+    With `nodes`, each search has so many at most, and the loop ends when one finds nothing new.
+    """
     prices = _Prices(problem, run, Partition(problem, groups), priced, keep_congested, resumable)
     share, roundings, bound = MASTER_SHARE, MOST_ROUNDINGS, -np.inf
     tried: set[bytes] = set()
@@ -48,7 +53,7 @@ def price_and_commit(
         with prices.master.fixing(fixed):
             plan = prices.master.relax(share * run.gap, run.deadline, TANGENT_ROUNDS)
             if plan.x is not None and plan.bound < _enough(run):
-                plan = prices.commit(plan, share * run.gap, rounding=roundings > 0)
+                plan = prices.commit(plan, share * run.gap, rounding=roundings > 0, nodes=nodes)
         bound = max(bound, plan.bound)
         if fixed is None:
             run.bound(bound)
@@ -62,7 +67,7 @@ def price_and_commit(
             run.iteration(groups=len(prices.partition.groups))
             continue
         if (key := plan.x[: problem.size].round(9).tobytes()) in tried:  # nothing to learn, so search harder
-            share, roundings = share if roundings else share / 2, 0
+            share, roundings = share if roundings else 0 if nodes else share / 2, 0
             continue
 
         tried.add(key)
@@ -105,7 +110,7 @@ class _Prices:
             self._recall(run.resumed)
         self.master = self._build()
 
-    def commit(self, relaxed: Solution, gap: float, rounding: bool) -> Solution:
+    def commit(self, relaxed: Solution, gap: float, rounding: bool, nodes: int | None) -> Solution:
         """A plan and a bound from the master: by a search near its relaxation if `rounding`, or else outright."""
         master, run = self.master, self.run
         assert relaxed.x is not None
@@ -119,12 +124,12 @@ class _Prices:
                 return plan
         # With cones in it, the master's linear programs are slow, and its time is better spent on the bound.
         has_cones = (self.problem.scenarios[0].priced & ~self.priced).any()
-        plan = master.solve(gap, run.deadline, start, heuristics=not has_cones)
+        plan = master.solve(gap, run.deadline, start, heuristics=not has_cones, nodes=nodes)
         return replace(plan, bound=max(plan.bound, relaxed.bound))
 
     def _by_windows(self, relaxed: Solution, gap: float) -> tuple[float, np.ndarray | None]:
         """A bound and a commitment from the windows of the horizon, each solved on its own and in parallel."""
-        problem, deadline = self.problem, self.run.deadline
+        problem, deadline = self.problem, self.run.part_way(WINDOWS_SHARE)
         windows = self.master.windows(relaxed, problem.step // WINDOW)
         solutions = self.run.map(lambda _, window: window.solve(gap / 4, deadline), windows, [()] * len(windows))
         x = np.array(relaxed.x)

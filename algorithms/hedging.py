@@ -1,5 +1,6 @@
 """Algorithm 1: traditional and modified progressive hedging."""
 
+import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
@@ -34,6 +35,7 @@ STALLED = 10  # iterations without a new least inconsistency, which is a cycle w
 MOST_SCENARIOS_RELAXED = 200  # with more, their joint relaxation takes too long to be worth its bound
 DAMPING = 0.1  # of hedging's weights, where the bound must do with those
 STATE = ("iteration", "commitments", "weights", "mean", "reach", "stiffness", "ever_disagreed", "agreed_for")
+POLISH_NODES = 20  # where the scenarios have integers, as an exact search of them all can take hours
 LARGEST_EPSILON = 12  # 2^epsilon commitments are dispatched
 
 
@@ -59,6 +61,7 @@ def mph(
     """Hedge until at most `epsilon` commitments disagree, then try each way to settle them."""
     _check_options(kappa, epsilon, max_iterations, bundle_size, fix_after)
     hedging, ending = Hedging(problem, run, bundle_size, fix_after), None
+    time_to_polish = run.part_way(0.5) if polish else np.inf
     try:
         while hedging.iteration <= max_iterations:
             hedging.step(kappa * np.asarray(penalty(problem, hedging.iteration)))
@@ -66,7 +69,7 @@ def mph(
                 if min(run.evaluate(*hedging.completions())) < np.inf:  # lines 17 to 23
                     break
                 hedging.exact = True  # a subproblem's prices may have hidden that the gas cannot arrive
-            if run.should_stop() or hedging.is_cycling:
+            if run.should_stop() or hedging.is_cycling or time.time() > time_to_polish:
                 ending = "cycle" if hedging.is_cycling else None
                 break
         else:
@@ -77,7 +80,8 @@ def mph(
     if run.best is None:
         hedging.settle()
     if polish and not run.should_stop() and len(hedging.commitments):
-        price_and_commit(problem, run, fixed=np.where(hedging.ever_disagreed, np.nan, hedging.commitments[0]))
+        agreed = np.where(hedging.ever_disagreed, np.nan, hedging.commitments[0])
+        price_and_commit(problem, run, fixed=agreed, nodes=POLISH_NODES if problem.integer_recourse else None)
     if not run.should_stop():
         with suppress(OutOfTime, Unbounded):  # either way, the bound stays as it is
             hedging.prove_bound()
@@ -119,7 +123,7 @@ class Hedging:
         self.ever_disagreed = ~problem.first.integer[: problem.size]
         self.exact = False
         self.effort: dict[str, Any] = {
-            "rounding_gap": min(GAP_PER_DECISION * problem.size, LOOSEST_GAP),
+            "rounding_gap": None if problem.integer_recourse else min(GAP_PER_DECISION * problem.size, LOOSEST_GAP),
             "nodes": 1 + NODES_TIMES_DECISIONS // max(problem.size, 1),
         }
         self.agreed_for = np.zeros(problem.size, int)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,9 @@ import numpy as np
 import psutil
 
 import ieskit
+from ieskit.cli.options import model as load
 
+Rows = Iterator[tuple[str, dict[str, Any]]]
 SAMPLE_SECONDS = 0.1
 WIND_DOWN = 30  # seconds past its cap that a process gets to report
 
@@ -63,7 +66,7 @@ def mpisppy(method: str, case: Path, gap: float, cap: float, ranks: int = 1) -> 
         [*launcher, sys.executable, script, method, case, gap, cap], cap + WIND_DOWN * (method == "extensive")
     )
     offers = [json.loads(line) for line in text.splitlines() if line.startswith('{"at"')]
-    model, found = ieskit.Model(ieskit.read_case(case)), []
+    model, found = load([str(case)]), []
 
     @ieskit.register("price-offers")
     def price(problem: Any, run: Any) -> None:

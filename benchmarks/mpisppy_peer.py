@@ -20,8 +20,8 @@ from mpisppy.opt.ph import PH
 from mpisppy.utils import sputils
 from pyomo.core.expr import LinearExpression
 
-import ieskit
 from ieskit.algorithms.hedging import cost_proportional
+from ieskit.cli.options import model as load
 from ieskit.problem.compile import Compiled
 from ieskit.problem.cuts import cone_values, tangents
 from ieskit.solvers.program import HEAD, LINEAR, TAIL
@@ -32,6 +32,8 @@ FLOW_FACTORS = (0.5, 1.0, 1.5)  # tangents at these multiples of the relaxed opt
 
 def linearised(problem: Problem, scenario: Program) -> Program:
     """One scenario and the first stage, with tangent planes in place of the cones."""
+    if (scenario.kind == LINEAR).all():
+        return extensive_form(problem.first, [scenario], [1])
     anchor = solve_relaxed(problem.first, scenario)
     assert anchor.x is not None
     values, cones = cone_values(scenario, anchor.x), np.arange((scenario.kind == HEAD).sum())
@@ -95,7 +97,7 @@ class Announcer(Extension):
 
 def main(method: str, case: str, gap: float, seconds: float) -> None:
     started = time.time()
-    problem = Compiled(ieskit.Model(ieskit.read_case(case))).problem
+    problem = Compiled(load([case])).problem
     names, penalty = [f"scenario{s}" for s in range(len(problem.scenarios))], cost_proportional(problem, 0)
     options: dict[str, Any] = {"mip_rel_gap": gap}
     if method == "extensive":

@@ -162,7 +162,9 @@ def _figure_1(runs: _Runs) -> Figure:
     for axes, (case, title) in zip(figure.subplots(1, 2, sharey=True), TITLES.items(), strict=True):
         result = _alone(runs, case, SHOWN_SCENARIO)
         draw_dispatch(axes, result, SHOWN_SCENARIO)
-        gas_fired = np.mean(result.dispatch["power"][result.system.units.gas_node.to_numpy() != ""].sum("unit").values)
+        gas_fired = np.mean(
+            result.dispatch["power"][result.energy_system().units.gas_node.to_numpy() != ""].sum("unit").values
+        )
         axes.set_title(f"{title}: {gas_fired:.0f} MW from gas on average")
     figure.axes[0].set_ylabel(f"Output in scenario {SHOWN_SCENARIO} (MW)")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)

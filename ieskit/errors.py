@@ -1,7 +1,7 @@
 """The errors that ieskit raises on purpose."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 MOST_PROBLEMS_SHOWN = 50
@@ -47,7 +47,7 @@ class InputWarning(UserWarning):
     """The input was read, but may not say what its author meant."""
 
 
-def require(rules: dict[str, object]) -> None:
+def require(rules: Mapping[str, object]) -> None:
     """Raise an InputError with each sentence whose rule does not hold."""
     if broken := [rule for rule, holds in rules.items() if not holds]:
         raise InputError(*broken)

@@ -15,7 +15,7 @@ from ieskit.formats.reading import Reading
 
 ATMOSPHERE = 1.01325  # bar
 # What each unit measures, and the factor and offset to bar, m, kSm³/h, K, kg/m³, kg/kmol and MJ/m³.
-UNITS = {
+UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "pressure": {"bar": (1, 0), "barg": (1, ATMOSPHERE), "Pa": (1e-5, 0), "kPa": (0.01, 0), "MPa": (10, 0)},
     "length": {"m": (1, 0), "meter": (1, 0), "km": (1000, 0), "cm": (0.01, 0), "mm": (0.001, 0)},
     "flow": {"1000m_cube_per_hour": (1, 0), "m_cube_per_hour": (0.001, 0), "m_cube_per_s": (3.6, 0)},

@@ -123,7 +123,7 @@ def read_matgas(fields: dict[str, Any], path: Path) -> Reading:
     reading.assume_shedding("gas", cost.to_numpy().max(initial=0))
     read = {*COLUMNS, *(f"{name}_data" for name in COLUMNS)}
     reading.note(
-        "These tables are left out", [n for n, v in fields.items() if n not in read and getattr(v, "rows", ())]
+        "These tables are left out", [n for n, v in fields.items() if n not in read and getattr(v, "rows", False)]
     )
     return reading
 

@@ -5,7 +5,7 @@ import xarray as xr
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
 from ieskit.model.network import add_balance, add_shedding
-from ieskit.problem.statement import Linear
+from ieskit.problem.statement import Expression, Linear
 from ieskit.system.schema import TABLES
 
 
@@ -102,7 +102,7 @@ def least_level(m: Builder, store: xr.Dataset) -> xr.DataArray:
     return store.level_min.clip(min=store.level_final.fillna(0) * m.last_step).rename("level_min, level_final")
 
 
-def end_pressures(m: Builder, branches: xr.Dataset) -> tuple[Linear, Linear]:
+def end_pressures(m: Builder, branches: xr.Dataset) -> tuple[Expression, Expression]:
     return at(m.variables["pressure"], branches.from_node), at(m.variables["pressure"], branches.to_node)
 
 

@@ -45,7 +45,8 @@ def add_quadratic_cost(m: Builder, u: xr.Dataset, power: Linear, on: Linear) -> 
     curved = (u.quadratic_cost > 0) & (u.p_max > 0)
     square = m.variable("power_squared", u, 0, xr.where(curved, np.inf, 0))  # over p_max, so in MW
     m.cost("generation", u.quadratic_cost * u.p_max * square)
-    u, square, power, on = (x.isel(unit=np.flatnonzero(curved)) for x in (u, square, power, on))
+    some = np.flatnonzero(curved)
+    u, square, power, on = u.isel(unit=some), square.isel(unit=some), power.isel(unit=some), on.isel(unit=some)
     m.cone("quadratic_cost", [2 * power, square - u.p_max], square + u.p_max)
     share = xr.DataArray(np.linspace(0, 1, TANGENTS), [pd.RangeIndex(TANGENTS, name="tangent")])
     point = u.p_min + share * (u.p_max - u.p_min)

@@ -1,6 +1,6 @@
 """Cutting a linopy model into a first stage and one program for each scenario."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -65,7 +65,7 @@ class Compiled:
         by_column = np.array([matrix.sum(axis=0) for matrix in terms.matrices(self.columns.width)])
         return _Cost(kind, by_column, const.sum(axis=1), "scenario" not in part.const.dims)
 
-    def _objective(self, objective: Expression) -> list[_Cost]:
+    def _objective(self, objective: Any) -> list[_Cost]:
         """A plain objective has the probabilities in its coefficients. Here they are taken out again."""
         terms = self.columns.terms(objective.data, objective.const, "The objective")
         by_column = np.zeros((len(self.probability) + 1, self.columns.width))  # the first stage is the last row

@@ -17,6 +17,8 @@ from ieskit.errors import InputError
 from ieskit.solvers.program import LINEAR, Program
 from ieskit.tolerances import ZERO_COEFFICIENT
 
+LEAST_PART = 100  # equations that are solved in one go
+
 
 @dataclass
 class _Solved:
@@ -104,6 +106,7 @@ def _solve_in_parts(square: sp.csr_array, right: sp.csr_array) -> sp.csr_array:
     row_order, column_order = np.argsort(part[:size], kind="stable"), np.argsort(part[size:], kind="stable")
     square, right = square[row_order][:, column_order], right[row_order]
     ends = np.r_[0, np.cumsum(np.bincount(part[:size], minlength=count))]
+    ends = ends[np.unique(np.r_[ends[:-1] // LEAST_PART, np.inf], return_index=True)[1]]  # tiny parts go together
     pieces = []
     for start, stop in pairwise(ends):
         rows = right[start:stop]

@@ -18,7 +18,7 @@ def without_cones(program: Program) -> Program:
     # Each value is a row over all columns, with its constant in a last one.
     constant = sp.csr_array(-np.where(cone_rows, program.row_lower, 0)[:, None])
     values = sp.hstack([program.matrix, sp.csr_array((len(cone_rows), added)), constant], format="csr")
-    nonnegative, used = [], old
+    nonnegative, used = list[sp.csr_array](), old
 
     def at_least(*floors: sp.csr_array) -> sp.csr_array:
         nonlocal used

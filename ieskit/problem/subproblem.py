@@ -133,7 +133,8 @@ def _dispatch_milp(program: Program, deadline: float) -> Solution:
     if found.status == "infeasible":
         return replace(found, duals=np.zeros(len(program.kind)))
     if found.status == "optimal" and found.x is not None:
-        solver.set_limits(*(np.where(program.integer, found.x, limit) for limit in (program.lower, program.upper)))
+        whole = program.fixing(np.where(program.integer, found.x, np.nan))
+        solver.set_limits(whole.lower, whole.upper)
         if (held := solver.relax(deadline)).status == "optimal":
             return replace(held, bound=found.bound, duals=solver.duals())
         if held.status == "infeasible":

@@ -7,6 +7,8 @@ import numpy as np
 from ieskit.solvers.highs import Highs
 from ieskit.solvers.program import COLUMN_FIELDS, Program, Solution
 
+MOST_NODES = 50  # a window that is hard has told what it can by then
+
 
 @dataclass(frozen=True, eq=False)
 class Window:
@@ -16,7 +18,7 @@ class Window:
     program: Program
 
     def solve(self, gap: float, deadline: float = np.inf) -> Solution:
-        return Highs(self.program).solve(gap, deadline)
+        return Highs(self.program).solve(gap, deadline, nodes=MOST_NODES)
 
 
 def cut_into_windows(program: Program, x: np.ndarray, duals: np.ndarray, window_of: np.ndarray) -> list[Window]:

@@ -82,7 +82,7 @@ def local_processes(count: int) -> Iterator[tuple[distributed.Client, Callable[[
 async def _serve(scheduler: str) -> None:
     threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    private = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+    private: Any = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     async with distributed.Worker(scheduler, nthreads=1, memory_limit=0, **private) as worker:
         await worker.finished()
 

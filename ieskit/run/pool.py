@@ -29,7 +29,7 @@ class Pool(ExitStack):
         super().__init__()
         self.workspace, self.deadline = Workspace(problem), deadline
         self.seconds: dict[str, float] = defaultdict(float)
-        self._count = min(workers or len(problem.scenarios), available_cores())
+        self._count = min(workers or available_cores(), available_cores())
         self.cluster = None
         if client is not None:
             from ieskit.run.cluster import Cluster

@@ -71,7 +71,7 @@ class Run:
         self._pool, self._listeners = pool, listeners
         self._started, self._end = started, started + time_limit
         rows = int((~problem.scenarios[0].lazy).sum()) * len(problem.scenarios)
-        self._dispatch_seconds = min(SECONDS_PER_ROW * rows / pool.workers, time_limit / 2)
+        self._dispatch_seconds = min(SECONDS_PER_ROW * rows / min(pool.workers, len(problem.scenarios)), time_limit / 2)
         self._dispatches_after = dispatches_after
         self._dollar = typical_cost(problem.scenarios[0].cost)
         self._likely = NO_ROWS
@@ -209,6 +209,10 @@ class Run:
         most = max(self._dispatch_seconds, (self._end - self._started) / 2)
         overrun = min(OVERRUN, (self._end - self._started) / 50)
         return self._end - min(self._dispatches_after * self._dispatch_seconds + overrun, most)
+
+    def part_way(self, share: float) -> float:
+        """The time at which this share of what is left until the `deadline` will have passed."""
+        return time.time() + share * (self.deadline - time.time())
 
     @property
     def feasible_commitments(self) -> list[np.ndarray]:

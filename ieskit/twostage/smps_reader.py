@@ -7,25 +7,16 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-import linopy
-import numpy as np
-import pandas as pd
-import scipy.sparse as sp
-import xarray as xr
-
 from ieskit.errors import InputError, did_you_mean
 from ieskit.formats.files import PathLike, read_text
 from ieskit.formats.reading import expecting
 from ieskit.limits import require_within
-from ieskit.problem.alignment import LabelledModel
 from ieskit.solvers.mps import Mps, read_mps
+from ieskit.twostage.arrays import OBJECTIVE, RHS, Changes, ScenarioArrays
 from ieskit.twostage.model import TwoStage
 
 SUFFIXES = {"core": (".cor", ".core"), "time": (".tim", ".time"), "stoch": (".sto", ".stoch")}
 INFINITY = 1e20
-OBJECTIVE = RHS = -1  # in place of a row's number, and of a column's
-
-Changes = dict[tuple[int | str, int], float]  # by row, or by "lower" or "upper", and column
 
 
 class _Line(NamedTuple):
@@ -45,7 +36,9 @@ def read_smps(path: PathLike) -> TwoStage:
     size = len(scenarios) * (core.program.matrix.nnz + len(core.columns))
     require_within("components × steps × scenarios", size, files["stoch"].name)
     with expecting(files["core"], "a two-stage problem"):
-        return _model(core, columns, rows, scenarios, files)
+        return ScenarioArrays(core.mps, core.senses, columns, rows, scenarios, files["stoch"].name).model(
+            Path(path).stem
+        )
 
 
 def _sibling(path: Path, suffixes: tuple[str, ...]) -> Path:
@@ -164,114 +157,3 @@ def _scenarios(path: Path, core: _Core) -> dict[str, tuple[float, Changes]]:
         f"s{number}": (math.prod(p for p, _ in outcome), {at: v for _, changes in outcome for at, v in changes.items()})
         for number, outcome in enumerate(product(*factors), 1)
     }
-
-
-def _model(core: _Core, columns: int, rows: int, scenarios: dict[str, tuple[float, Changes]], files: dict) -> TwoStage:
-    p, count = core.program, len(scenarios)
-    index, probability = (
-        pd.Index(list(scenarios), object, name="scenario"),
-        np.array([s[0] for s in scenarios.values()]),
-    )
-    entries = p.matrix.tocoo()
-    place = {at: n for n, at in enumerate(zip(entries.row.tolist(), entries.col.tolist(), strict=True))}
-    for _, changes in scenarios.values():
-        for row, column in changes:
-            if isinstance(row, int) and min(row, column) >= 0:
-                place.setdefault((row, column), len(place))
-    values = np.tile(np.r_[entries.data, np.zeros(len(place) - entries.nnz)], (count, 1))
-    data = {
-        name: np.tile(getattr(p, name), (count, 1)) for name in ("cost", "lower", "upper", "row_lower", "row_upper")
-    }
-    offset = np.full(count, p.offset)
-    for s, (name, (_, changes)) in enumerate(scenarios.items()):
-        for (row, column), value in changes.items():
-            if (isinstance(row, str) and column < columns) or (isinstance(row, int) and 0 <= row < rows):
-                raise InputError(
-                    f'{files["stoch"].name}: the scenario "{name}" changes a limit or row of the first stage.'
-                )
-            if isinstance(row, str):
-                data[row][s, column] = value
-            elif row == OBJECTIVE and column == RHS:
-                offset[s] = -value
-            elif row == OBJECTIVE:
-                data["cost"][s, column] = value
-            elif column == RHS:
-                sense, width = core.senses[core.mps.rows[row]], p.row_upper[row] - p.row_lower[row]
-                other = (
-                    (value - width if sense == "L" else value + width)
-                    if np.isfinite(width)
-                    else np.inf * (1 - 2 * (sense == "L"))
-                )
-                data["row_lower"][s, row], data["row_upper"][s, row] = (
-                    (other, value) if sense == "L" else (value, other)
-                )
-            else:
-                values[s, place[row, column]] = value
-
-    model, names = LabelledModel(), np.array(core.mps.columns, object)
-    labels, is_first = np.zeros(values.shape[:1] + p.cost.shape, int), np.arange(len(names)) < columns
-    for stage, in_stage in (("first", is_first), ("second", ~is_first)):
-        for name, chosen in (
-            (f"{stage}_integer", in_stage & p.integer),
-            (f"{stage}_continuous", in_stage & ~p.integer),
-        ):
-            if chosen.any():
-                own = pd.Index(names[chosen], object, name=f"{name}_column")
-                limits = [xr.DataArray(data[side][:, chosen], [index, own]) for side in ("lower", "upper")]
-                limits = [limit[0].drop_vars("scenario") if stage == "first" else limit for limit in limits]
-                labels[:, chosen] = model.add_variables(*limits, name=name, integer=name.endswith("integer")).labels
-    row_of, column_of = np.array(list(place), int).reshape(-1, 2).T
-    if (crossing := (row_of < rows) & (column_of >= columns)).any():
-        raise InputError(
-            f'{files["time"].name}: the first-stage row "{core.mps.rows[row_of[crossing][0]]}" has a later column.'
-        )
-    _add_rows(model, core, rows, index, row_of, labels[:, column_of], values, data)
-
-    costs = probability[:, None] * data["cost"]
-    costs[:, is_first] /= probability.sum()
-    terms = xr.Dataset({"coeffs": ("_term", costs.ravel()), "vars": ("_term", labels.ravel())})
-    model.add_objective(linopy.LinearExpression(terms, model), sense="max" if core.mps.maximise else "min")
-    try:
-        problem = TwoStage(
-            model, [name for name in model.variables if name.startswith("first")], probability, name=files["core"].stem
-        )
-    except InputError as error:
-        raise InputError(f"{files['stoch'].name}: {error}") from None
-    if offset.any():
-        constant = xr.DataArray(problem.objective_sign * offset, [index])
-        problem.add_cost("constant", linopy.LinearExpression.from_constant(model, constant))
-    return problem
-
-
-def _add_rows(
-    model: linopy.Model, core: _Core, rows: int, index: pd.Index, row_of: np.ndarray, *arrays: np.ndarray | dict
-) -> None:
-    """linopy pads the rows of one constraint to the longest, so rows of like length go together."""
-    labels, values, data = arrays
-    count = len(core.mps.rows)
-    entry = sp.csr_array((np.arange(len(row_of)) + 1, (row_of, np.arange(len(row_of)))), shape=(count, len(row_of)))
-    lengths, lower, upper = np.diff(entry.indptr), data["row_lower"], data["row_upper"]
-    equal = (lower == upper).all(axis=0)
-    sides = {
-        "=": (equal, lower),
-        ">=": (~equal & (lower > -np.inf).any(axis=0), lower),
-        "<=": (~equal & (upper < np.inf).any(axis=0), upper),
-    }
-    widths = 4 ** np.ceil(np.log2(np.maximum(lengths, 1)) / 2).astype(int)
-    for is_first, width, (sign, (has_side, limit)) in product((True, False), np.unique(widths), sides.items()):
-        if len(chosen := np.flatnonzero(has_side & (widths == width) & ((np.arange(count) < rows) == is_first))):
-            name, term = f"rows_{len(model.constraints) + 1}", np.arange(width)
-            used = term < lengths[chosen, None]
-            at = np.append(entry.indices, 0)[np.where(used, entry.indptr[chosen, None] + term, -1)]
-            coords, dims = (
-                {"scenario": index, name: np.array(core.mps.rows, object)[chosen]},
-                ("scenario", name, "_term"),
-            )
-            block = xr.Dataset(
-                {"coeffs": (dims, values[:, at] * used), "vars": (dims, np.where(used, labels[:, at], -1))}, coords
-            )
-            block["limit"] = dims[:2], limit[:, chosen]
-            block = block.isel(scenario=0, drop=True) if is_first else block
-            model.add_constraints(
-                linopy.LinearExpression(block[["coeffs", "vars"]], model), sign, block["limit"], name=name
-            )

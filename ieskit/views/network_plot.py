@@ -44,7 +44,7 @@ def networks(result: Result, scenario: str | None) -> Figure:
     if not panels:
         raise InputError("This system has neither lines nor pipes to draw.")
 
-    figure, keys = Figure(figsize=(5.2 * len(panels) + 1, 5.6), layout="constrained"), {}
+    figure, keys = Figure(figsize=(5.2 * len(panels) + 1, 5.6), layout="constrained"), dict[str, Any]()
     for axes, (title, names, branches, loading, others, marks) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
@@ -69,19 +69,12 @@ def _draw(
     lines.set_array(loading[order])
     axes.add_collection(lines)
     axes.add_collection(LineCollection(list(place[others.T]), colors="black", linestyles=":"))
-    axes.scatter(*place.T, s=9, color="black", zorder=3)
+    axes.scatter(place[:, 0], place[:, 1], s=9, color="black", zorder=3)
     for (kind, at), marker in zip(marks.items(), "s^o" if len(marks) == 3 else "Do", strict=True):
         if len(at):
-            colour = COLOURS.get(kind, "#009e73")
+            colour, (x, y) = COLOURS.get(kind, "#009e73"), place[names.get_indexer(at)].T
             axes.scatter(
-                *place[names.get_indexer(at)].T,
-                s=42,
-                color=colour,
-                edgecolor="white",
-                linewidth=0.5,
-                marker=marker,
-                label=kind,
-                zorder=4,
+                x, y, s=42, color=colour, edgecolor="white", linewidth=0.5, marker=marker, label=kind, zorder=4
             )
     for name, point in zip(names, place, strict=True) if len(names) <= MOST_NAMED else ():
         axes.annotate(name, point, (4, 4), textcoords="offset points", fontsize=7, zorder=5)

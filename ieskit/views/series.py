@@ -32,8 +32,8 @@ def output_by_kind(result: Result, scenario: str | None) -> pd.DataFrame:
     system, dispatch, parts = result.energy_system(), result.dispatch, []
 
     def add(output: xr.DataArray, kinds: "np.ndarray | str") -> None:
-        table = of_scenario(result, output, scenario).transpose(..., "time").to_pandas()
-        parts.append(table.groupby(np.broadcast_to(kinds, len(table)), sort=False).sum().T)  # type: ignore[union-attr]
+        table = pd.DataFrame(of_scenario(result, output, scenario).transpose(..., "time"), columns=system.time)
+        parts.append(table.groupby(np.broadcast_to(kinds, len(table)), sort=False).sum().T)
 
     if len(u := system.units):
         plain = np.where(u.gas_node != "", "Gas-fired", "Other thermal")

@@ -1,0 +1,84 @@
+"""The parts of the benchmark that set ieskit beside other tools."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from measure import Rows, measure, mpisppy, ours
+
+import ieskit
+
+TARGET_RATIO = 205  # the extensive forms are capped at this multiple of our time
+HEDGING_RATIO = 15  # and mpi-sppy's hedging at this one
+SMPS_RATIO = 5  # or, on the standard instances, at this one
+
+
+def extensive(data: Path, scratch: Path) -> Rows:
+    """paper-2 to 0.01% beside the extensive forms."""
+    case = data / "reference/paper-2"
+    yield "paper-2, auto", (fastest := ours("solve", case))
+    cap, words = round(TARGET_RATIO * fastest["seconds"]), ("solve", case, "--strategy", "monolithic")
+    peers: dict[str, Callable[[], dict[str, Any]]] = {
+        "extensive form in HiGHS": lambda: ours(*words, cap=cap),
+        "extensive form in SCIP": lambda: ours(*words, "--option", "solver=scip", cap=cap),
+        "mpi-sppy's extensive form": lambda: mpisppy("extensive", case, 1e-4, cap),
+    }
+    for name, peer in peers.items():
+        yield f"paper-2, {name}", (row := peer()) | {"ratio": row["seconds"] / fastest["seconds"]}
+
+
+def hedging(data: Path, scratch: Path) -> Rows:
+    """How long mpi-sppy's hedging, on two ranks, takes to match the objective of mph."""
+    yield from _beside_mpisppy(data / "reference/paper-2", HEDGING_RATIO)
+
+
+def smps(data: Path, scratch: Path) -> Rows:
+    """The same on three of SIPLIB's instances."""
+    for name in ("sslp_5_25_50", "sslp_5_25_100", "sslp_15_45_5"):
+        yield from _beside_mpisppy(data / f"data/smps/{name}.cor", SMPS_RATIO)
+
+
+def _beside_mpisppy(case: Path, ratio: float) -> Rows:
+    yield f"{case.stem}, mph", (mph := ours("solve", case, "--strategy", "mph", "--workers", 2))
+    peer = mpisppy("hedging", case, 1e-4, round(ratio * mph["seconds"]), ranks=2)
+    matched = [seconds for seconds, cost in peer["found"] if cost <= mph["objective"] + 1e-8 * abs(mph["objective"])]
+    peer |= {"seconds": min(matched), "capped": False} if matched else {"capped": True}
+    yield f"{case.stem}, mpi-sppy's hedging", peer | {"ratio": peer["seconds"] / mph["seconds"]}
+
+
+def pypsa(data: Path, scratch: Path) -> Rows:
+    """The grid and units of rts24 and ieee118 on a mean day, with gas at a fixed price, as a PyPSA network."""
+    theirs = """if True:
+        import pypsa, sys
+        pypsa.options.general.allow_network_requests = False
+        n = pypsa.Network(sys.argv[1])
+        n.optimize(solver_name="highs", mip_rel_gap=1e-4, log_to_console=False)
+        print(n.objective)"""
+    for name in ("rts24", "ieee118"):
+        _as_network(ieskit.read_case(data / "reference" / name)).export_to_netcdf(path := scratch / f"{name}.nc")
+        yield f"{name} from PyPSA, auto", (own := ours("solve", path))
+        text, peer = measure([sys.executable, "-c", theirs, path])
+        yield (
+            f"{name} in PyPSA",
+            peer | {"objective": float(text.split()[-1]), "ratio": peer["seconds"] / own["seconds"]},
+        )
+
+
+def _as_network(s: "ieskit.System") -> Any:
+    from pypsa import Network
+
+    n, u, lines, farms = Network(snapshots=s.time.to_numpy()), s.units, s.lines, s.wind_farms
+    n.add("Bus", s.buses.index)
+    n.add("Line", lines.index, bus0=lines.from_bus, bus1=lines.to_bus, x=lines.reactance / 100, s_nom=lines.capacity)
+    n.add("Load", s.power_load.columns, bus=s.power_load.columns, p_set=s.power_load)
+    wind = s.array("wind").weighted(s.probability).mean("scenario").to_pandas().T
+    n.add("Generator", farms.index, bus=farms.bus, p_nom=farms.capacity, p_max_pu=wind / farms.capacity)
+    ramp, least = (u.ramp_up / u.p_max).clip(upper=1), u.p_min / u.p_max
+    limits = {f"ramp_limit_{way}": ramp for way in ("up", "down")}
+    limits |= {f"ramp_limit_{event}": ramp.clip(lower=least) for event in ("start_up", "shut_down")}
+    costs = {"stand_by_cost": u.no_load_cost, "start_up_cost": u.start_up_cost}
+    costs["marginal_cost"] = u.marginal_cost + u.gas_per_mwh.fillna(0) * s.wells.cost.mean()
+    times = {"min_up_time": u.min_up.astype(int), "min_down_time": u.min_down.astype(int), "up_time_before": 24}
+    n.add("Generator", u.index, bus=u.bus, p_nom=u.p_max, p_min_pu=least, committable=True, **limits, **costs, **times)
+    return n
