@@ -1,6 +1,8 @@
 """The few verbs in which each component is written."""
 
 from collections import defaultdict
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import linopy
@@ -9,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
+from ieskit.model.quick import QuickVariable, quick
 from ieskit.problem.statement import Expression, Linear, Statement, expression
 from ieskit.system.system import System
 
@@ -28,7 +31,7 @@ class Builder:
 
     def __init__(self, statement: Statement, system: System, pipe_law: Any, directions: xr.DataArray) -> None:
         self.statement, self.system, self.pipe_law, self.directions = statement, system, pipe_law, directions
-        self.variables = statement.variables
+        self._quick: dict[str, linopy.Variable] = {}
         self.step = system.step_hours
         self.time = system.time
         self.steps_gone = xr.DataArray(np.arange(len(self.time)), [self.time])
@@ -37,6 +40,10 @@ class Builder:
         self._scenarios = statement.probability.indexes["scenario"]
         self._supplies: dict[str, list[_Supply]] = defaultdict(list)
         self._balanced: set[str] = set()
+
+    @property
+    def variables(self) -> Any:
+        return self._quick if self.is_built_in else self.statement.variables
 
     def variable(
         self, name: str, over: xr.Dataset | xr.DataArray, lower: Any = -np.inf, upper: Any = np.inf, **options: Any
@@ -53,7 +60,9 @@ class Builder:
 
     def _add(self, name: str, coords: list[pd.Index], lower: Any, upper: Any, options: Any) -> linopy.Variable:
         self.statement.limit_names[name] = getattr(lower, "name", None), getattr(upper, "name", None)
-        return self.statement.add_variables(lower, upper, coords, name, **options)
+        variable = self.statement.add_variables(lower, upper, coords, name, **options)
+        self._quick[name] = QuickVariable(variable.data, variable.model, name, skip_broadcast=True)
+        return self.variables[name]
 
     def define(
         self, name: str, over: xr.Dataset | xr.DataArray, value: Linear, lower: Any = -np.inf, upper: Any = np.inf
@@ -106,9 +115,9 @@ class Builder:
                 raise InputError(f'A component supplies {carrier} to "{min(unknown)}", which is no {index.name}.')
             parts[is_built_in or not self.is_built_in].append(_sum_by_node(amount, at, index))
         if parts[False]:  # The check knows nothing of users' components, so the result says what they supply.
-            added = self.define(f"added_{carrier}_supply", nodes, linopy.merge(parts[False], cls=Expression))
+            added = self.define(f"added_{carrier}_supply", nodes, reduce(add, parts[False]))
             parts[True].append(added.to_linexpr())
-        return linopy.merge(parts[True], cls=Expression)
+        return reduce(add, parts[True])
 
     def require_all_balanced(self) -> None:
         for carrier in self._supplies.keys() - self._balanced:
@@ -129,10 +138,10 @@ class Builder:
 
     def recent(self, x: Linear, steps: xr.DataArray) -> Expression:
         """The sum of x over this step and those before it, `steps` in all, as far as the horizon goes back."""
-        lag = xr.DataArray(np.arange(min(int(steps.max()), len(self.time))), dims="lag")
-        then = xr.DataArray(np.arange(len(self.time)), dims="time") - lag
-        data = expression(x).data.drop_vars("time").isel(time=then.clip(min=0)).assign_coords(time=self.time)
-        return (Expression(data, x.model) * ((then >= 0) & (lag < steps))).sum("lag")
+        lag = xr.DataArray(pd.RangeIndex(min(int(steps.max()), len(self.time)), name="lag"))
+        then = self.steps_gone - lag
+        data = expression(x).data.drop_vars("time").isel(time=then.clip(min=0).variable).assign_coords(then.coords)
+        return (quick(x, data) * ((then >= 0) & (lag < steps))).sum("lag")
 
     def in_steps(self, hours: xr.DataArray) -> xr.DataArray:
         """Hours as a number of steps, rounded up."""
@@ -149,8 +158,8 @@ def at(x: Any, names: xr.DataArray) -> Any:
 
 def _rearranged(x: Linear, dim: str, positions: np.ndarray, labels: pd.Index) -> Expression:
     data = expression(x).data.drop_vars(dim).isel({dim: positions})
-    return Expression(
-        data.rename_dims({dim: labels.name} if dim != labels.name else {}).assign_coords({labels.name: labels}), x.model
+    return quick(
+        x, data.rename_dims({dim: labels.name} if dim != labels.name else {}).assign_coords({labels.name: labels})
     )
 
 
@@ -178,4 +187,4 @@ def _sum_by_node(amount: Expression, where: xr.DataArray, nodes: pd.Index) -> Ex
         },
         {nodes.name: nodes, "time": amount.indexes["time"], "scenario": amount.indexes["scenario"]},
     )
-    return Expression(data, amount.model)
+    return quick(amount, data)

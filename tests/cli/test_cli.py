@@ -83,11 +83,11 @@ def test_evaluate_reads_a_commitment_by_name(tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("solve nowhere", "no such folder"),
+        ("solve nowhere", "no such file, folder"),
         ("solve tiny --strategy mph --option kappa", "NAME=VALUE"),
         ("solve tiny --option gap=1", 'no option "gap"'),
         ("evaluate tiny --commitment none.csv", "cannot be read"),
-        ("check none.nc", "no such file"),
+        ("check none.nc", "No such file"),
         ("scenarios none.txt", "cannot be read"),
         ("scenarios none.txt --alpha 0.5", "all of --alpha"),
         ("compare tiny mph nonsense", 'no strategy "nonsense"'),

@@ -1,9 +1,11 @@
 """Single rules, on systems whose answer is worked out in the test."""
 
+import linopy
 import numpy as np
 import pandas as pd
 import pytest
-from systems import one_bus, wind
+import xarray as xr
+from systems import one_bus, random_system, wind
 
 import ieskit
 
@@ -134,3 +136,25 @@ def test_prices_are_finite_differences_of_each_scenarios_cost(tiny, tiny_result,
     slope = (objective(0.25) - objective(-0.25)) / 0.5 / tiny.scenarios.probability["s2"]
     price = tiny_result.dispatch[f"{carrier}_price"].sel({"scenario": "s2", "time": 4, dim: node})
     assert price == pytest.approx(slope, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_the_quick_arithmetic_states_what_linopys_own_does(seed, monkeypatch):
+    def stated(model):
+        x = np.append(np.random.default_rng(0).random(model.linopy.nvars), 0)
+        rules = {name: (c.coeffs, c.vars, c.rhs, c.sign, c.labels >= 0) for name, c in model.constraints.items()}
+        for name, parts in (model.costs | model.cones).items():
+            rules |= {(name, n): (part.coeffs, part.vars, part.const) for n, part in enumerate(parts)}
+        values = {name: [(a * x[v]).sum("_term"), *rest] for name, (a, v, *rest) in rules.items()}
+        return {
+            name: [array.broadcast_like(arrays[0]).transpose(*sorted(arrays[0].dims)) for array in arrays]
+            for name, arrays in values.items()
+        }
+
+    ours = stated(ieskit.Model(random_system(seed)))
+    monkeypatch.setattr("ieskit.model.builder.QuickVariable", linopy.Variable)
+    theirs = stated(ieskit.Model(random_system(seed)))
+    assert list(ours) == list(theirs)
+    for name, arrays in ours.items():
+        for a, b in zip(arrays, theirs[name], strict=True):
+            xr.testing.assert_allclose(a, b)
