@@ -28,7 +28,11 @@ def networks(result: Result, scenario: str | None) -> Figure:
     s, panels = result.energy_system(), []
     gas_fired = s.units[s.units.gas_node != ""]
     if len(s.lines):
-        marks = {"Other thermal": s.units.bus, "Wind": s.wind_farms.bus, "Gas-fired": gas_fired.bus}
+        marks = {
+            "Wind": s.wind_farms.bus,
+            "Other thermal": s.units.bus[s.units.gas_node == ""],
+            "Gas-fired": gas_fired.bus,
+        }
         panels.append(("Grid", s.buses.index, s.lines, line_loading(result), [s.links], marks))
     if len(s.pipes):
         nodes, pipes, flow = s.dataset("gas_nodes"), pipe_table(s), result.dispatch["gas_flow"]
@@ -70,11 +74,19 @@ def _draw(
     axes.add_collection(lines)
     axes.add_collection(LineCollection(list(place[others.T]), colors="black", linestyles=":"))
     axes.scatter(place[:, 0], place[:, 1], s=9, color="black", zorder=3)
-    for (kind, at), marker in zip(marks.items(), "s^o" if len(marks) == 3 else "Do", strict=True):
+    for (kind, at), marker in zip(marks.items(), "^so" if len(marks) == 3 else "Do", strict=True):
         if len(at):
             colour, (x, y) = COLOURS.get(kind, "#009e73"), place[names.get_indexer(at)].T
             axes.scatter(
-                x, y, s=42, color=colour, edgecolor="white", linewidth=0.5, marker=marker, label=kind, zorder=4
+                x,
+                y,
+                s={"^": 150, "s": 55}.get(marker, 36),
+                color=colour,
+                edgecolor="white",
+                linewidth=0.5,
+                marker=marker,
+                label=kind,
+                zorder=4,
             )
     for name, point in zip(names, place, strict=True) if len(names) <= MOST_NAMED else ():
         axes.annotate(name, point, (4, 4), textcoords="offset points", fontsize=7, zorder=5)

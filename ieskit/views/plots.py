@@ -190,6 +190,8 @@ def _draw_by_node(axes: Axes, values: xr.DataArray, label: str) -> None:
     table: Any = values.transpose("time", ...).to_pandas()
     if table.shape[1] <= MOST_LINES:
         lines, names = axes.plot(table.index, table, marker="."), list(table.columns)
+        for line, width in zip(lines, np.linspace(min(len(lines), 4), 1, len(lines)), strict=True):
+            line.set_linewidth(width)  # so that nodes with equal values do not hide each other
     else:
         lines, names = (
             axes.plot(table.index, table, color="#0072b2", linewidth=0.5, alpha=0.5)[:1],
@@ -228,6 +230,7 @@ def _draw_bounds(axes: Axes, results: Mapping[str, Result]) -> None:
     axes.set(
         xscale="log" if len(results) > 1 else "linear", xlabel="Seconds", ylabel="Distance from the best objective (%)"
     )
+    axes.set_xlim(left=None if len(results) > 1 else 0)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(matplotlib.ticker.NullFormatter())

@@ -39,7 +39,7 @@ def test_the_report(case, page, awkward, tmp_path):
     page.screenshot(path=Path(__file__).parents[2] / f"build/browser/{case}.png", full_page=True)
 
     names = list(result.system.units.index)
-    assert page.locator("#commitment .ytick").all_text_contents() == names and page.locator("img").count() == 0
+    assert page.locator("#commitment .ytick text").all_text_contents() == names and page.locator("img").count() == 0
     box = page.locator("#commitment .nsewdrag").bounding_box()
     page.mouse.move(box["x"] + 5, box["y"] + 4)
     state = "on" if result.commitment[0, 0] else "off"
