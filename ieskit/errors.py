@@ -53,6 +53,12 @@ def require(rules: Mapping[str, object]) -> None:
         raise InputError(*broken)
 
 
+def some(names: Iterable[object], most: int = 5) -> str:
+    """A list for a message, cut short if it is long."""
+    listed = list(dict.fromkeys(map(str, names)))
+    return ", ".join(listed[:most]) + f" and {len(listed) - most} more" * (len(listed) > most)
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence that suggests the nearest known word, or nothing."""
     spellings = {name.lower(): name for name in known}

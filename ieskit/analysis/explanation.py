@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ieskit.errors import OutOfTime, SolverError
+from ieskit.errors import OutOfTime, SolverError, some
 from ieskit.problem.compile import Compiled
 from ieskit.problem.conflict import Part, find_conflict
 
@@ -22,7 +22,7 @@ def explain(compiled: Compiled, fixed: np.ndarray, deadline: float) -> str:
     """`fixed` has the decisions that were given, and NaN for those that are free."""
     try:
         conflict = find_conflict(compiled, fixed, deadline)
-    except (OutOfTime, SolverError) as error:
+    except (OutOfTime, SolverError, KeyboardInterrupt) as error:
         log.info("The search for a conflict ended with %r.", error)
         conflict = None
     if conflict is None:
@@ -33,7 +33,7 @@ def explain(compiled: Compiled, fixed: np.ndarray, deadline: float) -> str:
             lines[_heading(compiled, part)].append(part)
     # Limits from the user's tables say the most, and that a variable is not negative the least.
     ranked = sorted(lines.items(), key=lambda item: (item[0][0], len(item[1])))
-    where = "" if not conflict.scenarios else f" in scenario {_some(conflict.scenarios)}"
+    where = "" if not conflict.scenarios else f" in scenario {some(conflict.scenarios)}"
     nearest = ", with the whole-number decisions where they come nearest" * conflict.at_nearest
     text = [f"These cannot all hold{where}{nearest}:"]
     text += [f"  {words}{_where(parts)}" for (_, words), parts in ranked[:MOST_LINES]]
@@ -59,18 +59,14 @@ def _where(parts: list[Part]) -> str:
             labels[dim][label] = None
     low, high = min(part.value for part in parts), max(part.value for part in parts)
     value = "" if parts[0].side in ("", "=") else f" of {low + 0:g}" + f" to {high:g}" * bool(high > low)
-    places = [f"{dim} {_runs(list(found)) if dim == 'time' else _some(list(found))}" for dim, found in labels.items()]
+    places = [
+        f"{dim} {_runs(list(found)) if dim == 'time' else some(found, MOST_LABELS)}" for dim, found in labels.items()
+    ]
     return value + (f", for {'; '.join(places)}" if places else "")
-
-
-def _some(labels: list[Any]) -> str:
-    return ", ".join(map(str, labels[:MOST_LABELS])) + f" and {len(labels) - MOST_LABELS} more" * (
-        len(labels) > MOST_LABELS
-    )
 
 
 def _runs(steps: list[Any]) -> str:
     if not all(isinstance(step, int) for step in steps):
-        return _some(steps)
+        return some(steps, MOST_LABELS)
     runs = [[step for _, step in run] for _, run in groupby(enumerate(sorted(steps)), lambda pair: pair[1] - pair[0])]
-    return _some([f"{run[0]} to {run[-1]}" if len(run) > 1 else run[0] for run in runs])
+    return some([f"{run[0]} to {run[-1]}" if len(run) > 1 else run[0] for run in runs], MOST_LABELS)

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ieskit.errors import IeskitError, InputError
+from ieskit.errors import IeskitError, InputError, some
 from ieskit.system.cells import Source
 
 SHEDDING = 10_000.0  # $/MWh or $/kSm³, for formats that have no such price
-MOST_NAMED = 5
 
 
 @dataclass
@@ -27,9 +26,8 @@ class Reading:
         """With `names`, only if there are some."""
         if names is None:
             self.notes.append(f"{text}.")
-        elif listed := list(dict.fromkeys(map(str, names))):
-            more = f" and {len(listed) - MOST_NAMED} more" * (len(listed) > MOST_NAMED)
-            self.notes.append(f"{text}: {', '.join(listed[:MOST_NAMED])}{more}.")
+        elif listed := some(names):
+            self.notes.append(f"{text}: {listed}.")
 
     def assume_shedding(self, carrier: str, dearest: float = 0.0) -> None:
         price = self.parts[f"unserved_{carrier}_cost"] = max(SHEDDING, 10 * float(dearest))

@@ -7,6 +7,7 @@ import numpy as np
 from ieskit.model.model import Model
 from ieskit.problem.compile import Compiled
 from ieskit.solvers.program import COLUMN_FIELDS
+from ieskit.system.system import without_defaults
 
 
 def fingerprint(compiled: Compiled) -> str:
@@ -24,10 +25,17 @@ def fingerprint(compiled: Compiled) -> str:
         digest.update(seen[id(program.matrix)])
         digest.update(_of(*columns, program.row_lower[stated], program.row_upper[stated], program.offset))
     digest.update(_of(compiled.probability, compiled.problem.penalty_scale))
-    if isinstance(model, Model):
-        for name, table in sorted(model.system.tables.items()):
-            digest.update((name + table.to_csv()).encode())
+    digest.update(data_fingerprint(compiled).encode())
     return digest.hexdigest()
+
+
+def data_fingerprint(compiled: Compiled) -> str:
+    """From the tables and the decisions' labels alone, so it stays the same when ieskit's formulation changes."""
+    model, decisions = compiled.statement, compiled.problem.decisions
+    text = repr({name: [at.get_index(dim).tolist() for dim in at.dims] for name, at in decisions.items()})
+    for name, table in sorted(model.system.tables.items()) if isinstance(model, Model) else ():
+        text += name + without_defaults(name, table).to_csv(float_format="%.9g", lineterminator="\n")
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _of(*arrays: np.ndarray | float) -> bytes:

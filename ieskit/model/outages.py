@@ -12,7 +12,7 @@ import scipy.sparse as sp
 import xarray as xr
 from scipy.sparse.linalg import splu
 
-from ieskit.errors import InputError, InputWarning
+from ieskit.errors import InputError, InputWarning, some
 from ieskit.model.builder import at
 from ieskit.problem.statement import Statement
 from ieskit.system.networks import ends
@@ -70,7 +70,7 @@ def _outage_factors(system: System, is_reference: np.ndarray) -> tuple[np.ndarra
         raise InputError("The network's equations have no unique solution. Do reactances cancel?") from None
     bypassed = 1 - transfer[failing, np.arange(len(failing))]
     if (sole := np.abs(bypassed) < SOLE_PATH).any():
-        names = ", ".join(lines.index[failing[sole]])
+        names = some(lines.index[failing[sole]], 20)
         warnings.warn(f"These lines are left out of N-1, as the grid would fall apart: {names}.", InputWarning, 2)
     failing, factor = failing[~sole], transfer[:, ~sole] / bypassed[~sole]
     factor[failing, np.arange(len(failing))] = -1

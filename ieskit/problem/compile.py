@@ -152,7 +152,9 @@ class Compiled:
 
     def cones(self, name: str) -> np.ndarray:
         """The numbers of the cones with this name, in a scenario of the problem."""
-        named = np.repeat([key == name for key in self.rows.cones], [at.size for at in self.rows.cones.values()])
+        named = np.repeat(
+            [key == name for key in self.rows.cones], np.array([at.size for at in self.rows.cones.values()], int)
+        )
         return np.flatnonzero(np.tile(named, len(self.probability) if self.rows.spanning else 1))
 
     def unpack(self, solutions: list[Solution], priced_rows: list[str]) -> tuple[dict, dict, dict]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+import ieskit
 from ieskit.errors import InputError
 from ieskit.formats.files import PathLike, atomic, checked_archive
 
@@ -31,8 +32,9 @@ class Progress:
 
 
 class Checkpoint:
-    def __init__(self, path: PathLike, fingerprint: str) -> None:
-        self.path, self.fingerprint = Path(path), fingerprint
+    def __init__(self, path: PathLike, fingerprint: str, data_fingerprint: str) -> None:
+        self.path = Path(path)
+        self.head = {"format": FORMAT, "ieskit": ieskit.__version__, "model": fingerprint, "data": data_fingerprint}
         self._next_write = 0.0
 
     def read(self) -> Progress:
@@ -43,20 +45,23 @@ class Checkpoint:
             with np.load(self.path, allow_pickle=False) as file:
                 state = dict(file)
             head = json.loads(str(state.pop(HEAD)))
-            version, fingerprint = head.pop("format"), head.pop("model")
+            version = head["format"]
+            differs = {name for name, value in self.head.items() if head.pop(name, None) != value}
             progress = Progress(**head, state=state) if version == FORMAT else None
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             raise InputError(f"{self.path}: this is not an ieskit checkpoint, or it is damaged.") from None
         if progress is None:
             raise InputError(f"{self.path}: its format is {version}, and this version of ieskit reads {FORMAT}.")
-        if fingerprint != self.fingerprint:
+        if differs == {"ieskit", "model"}:  # another release states it otherwise, so only the schedule still holds
+            return Progress(best=progress.best, history=progress.history)
+        if "model" in differs:
             raise InputError(f"{self.path}: this checkpoint is of another model. Delete it, or name another file.")
         return progress
 
     def write(self, progress: Progress, *, last: bool = False) -> None:
         if (start := time.time()) < self._next_write and not last:
             return
-        head = {"format": FORMAT, "model": self.fingerprint} | {k: v for k, v in vars(progress).items() if k != "state"}
+        head = self.head | {k: v for k, v in vars(progress).items() if k != "state"}
         text = json.dumps(head, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value))
         with atomic(self.path) as draft, draft.open("wb") as file:
             np.savez_compressed(file, allow_pickle=False, **{HEAD: np.array(text)}, **progress.state)

@@ -20,7 +20,7 @@ from typing import Any
 
 import cloudpickle
 
-from ieskit.errors import IeskitError, InputError, OutOfTime
+from ieskit.errors import IeskitError, InputError, OutOfTime, some
 from ieskit.problem.problem import Group, Problem
 from ieskit.run.clients import borrowed, wrong_versions
 from ieskit.run.workspace import Outcome, Workspace
@@ -80,7 +80,7 @@ class Cluster(ExitStack):
                     deaths[n] += 1
                     self._settle([keys[n]])
                 if deaths[n] >= MOST_DEATHS:
-                    names = ", ".join(self.problem.names[s] for s in groups[n][:3])
+                    names = some(self.problem.names[s] for s in groups[n])
                     raise IeskitError(
                         f"{MOST_DEATHS} workers died while they had the scenario {names}. Too little memory?"
                     )

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from ieskit.errors import some
 from ieskit.system.networks import islands
 from ieskit.system.system import System
 
@@ -30,7 +32,7 @@ def _power(system: System) -> Iterator[str]:
     wind = system.array("wind") if len(system.wind.index) else farms.capacity
     if len(system.lines) and island.max() > 0:
         apart = buses[island != np.bincount(island).argmax()]
-        yield f"The grid has {island.max() + 1} islands. Cut off from the largest: {_some(apart)}."
+        yield f"The grid has {island.max() + 1} islands. Cut off from the largest: {_quoted(apart)}."
     for number in np.unique(island):
         here = buses[island == number].to_numpy()
         stored = system.batteries.discharge_max[system.batteries.bus.isin(here)].sum()
@@ -47,20 +49,20 @@ def _units(system: System) -> Iterator[str]:
     u = system.units
     shedding = system.buses.unserved_cost.fillna(system.unserved_power_cost or 0).reindex(u.bus).to_numpy()
     for wrong, words in (
-        (u.start_up_ramp < u.p_min, "can never start, as start_up_ramp is below p_min"),
-        (u.shut_down_ramp < u.p_min, "can never stop, as shut_down_ramp is below p_min"),
-        (u.p_max == 0, "can make no power, as p_max is 0"),
-        (u.marginal_cost > shedding, "costs more than shedding load, so it will not run"),
+        (u.start_up_ramp < u.p_min, "can never start, as start_up_ramp is below p_min."),
+        (u.shut_down_ramp < u.p_min, "can never stop, as shut_down_ramp is below p_min."),
+        (u.p_max == 0, "can make no power, as p_max is 0."),
+        (u.marginal_cost > shedding, "costs more than shedding load, so it will not run."),
         (u.gas_per_mwh > 1, "burns over 1 kSm³ for each MWh, where 0.2 is usual. Is that in other units?"),
     ):
         if wrong.any():
-            yield f"The unit {_some(u.index[wrong])} {words.removesuffix('?')}{'?' if '?' in words else '.'}"
+            yield f"The unit {_quoted(u.index[wrong])} {words}"
 
 
 def _gas(system: System) -> Iterator[str]:
     nodes, wells = system.gas_nodes, system.wells
     if (high := nodes.pressure_max > 1000).any():
-        yield f"The gas node {_some(nodes.index[high])} has a pressure_max above 1,000 bar. Is that in other units?"
+        yield f"The gas node {_quoted(nodes.index[high])} has a pressure_max above 1,000 bar. Is that in other units?"
     island = islands(nodes.index, system.pipes, system.compressors, system.valves, system.regulators)
     for number in np.unique(island):
         here = nodes.index[island == number].to_numpy()
@@ -73,5 +75,5 @@ def _gas(system: System) -> Iterator[str]:
             yield f"The gas load{where * bool(island.max())} is above what wells and storage can give: {excess}."
 
 
-def _some(names: "np.ndarray | list[str]") -> str:
-    return ", ".join(f'"{name}"' for name in names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
+def _quoted(names: pd.Index) -> str:
+    return some(f'"{name}"' for name in names)

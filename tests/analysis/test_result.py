@@ -43,10 +43,11 @@ def test_results_of_every_shape_survive_saving(tiny_model, tiny_result, tmp_path
         assert_survives_saving(result, tmp_path / "result.nc")
 
 
-def test_a_file_of_format_1_opens():
-    result = ieskit.read_result(FIXTURES / "result-format-1.nc")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_of_each_format_opens(version):
+    result = ieskit.read_result(FIXTURES / f"result-format-{version}.nc")
     assert result.objective == pytest.approx(TINY_OPTIMUM, rel=1e-6)
-    assert result.history.disagreeing.iloc[-1] <= 2
+    assert result.history.disagreeing.iloc[-1] <= 2 and list(result.decisions) == ["on"] and result.name == "tiny"
     assert ieskit.check(result).passed
 
 

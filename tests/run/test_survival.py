@@ -4,12 +4,14 @@ import gc
 import json
 import logging
 import random
+import shutil
 import signal
 import subprocess
 import sys
 import threading
 import time
 import weakref
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -53,6 +55,16 @@ def test_a_checkpoint_of_another_model_or_a_damaged_one_is_refused_and_kept(tiny
         np.savez(file, ieskit_checkpoint=np.array([print], object))
     with pytest.raises(ieskit.InputError, match="not an ieskit checkpoint"):
         ieskit.solve(tiny_model, checkpoint=path)
+
+
+def test_a_checkpoint_of_format_1_opens_also_where_the_formulation_has_changed(tiny, tmp_path, monkeypatch):
+    path = shutil.copy(Path(__file__).parents[1] / "fixtures/checkpoint-format-1.npz", tmp_path)
+    restated = ieskit.Model(tiny)
+    restated.add_constraints(restated.variables["power"] <= 1000)
+    monkeypatch.setattr(ieskit, "__version__", "99")
+    ieskit.register("idle")(lambda problem, run: None)
+    result = ieskit.solve(restated, "idle", checkpoint=path)
+    assert (result.objective, result.lower_bound) == (pytest.approx(TINY_OPTIMUM, rel=1e-6), None) and result.iterations
 
 
 def test_a_strategy_may_have_a_checkpoint_option_of_its_own(tiny_model):

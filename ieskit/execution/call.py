@@ -1,8 +1,7 @@
-"""One call of `solve` or `evaluate`, from the model to the labelled result."""
+"""A strategy at work on a compiled model, within the time and on the workers of one call."""
 
-import logging
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -15,8 +14,8 @@ from ieskit.analysis.explanation import explain
 from ieskit.analysis.outcome import labelled_result
 from ieskit.analysis.result import Result
 from ieskit.analysis.summary import ENDINGS, not_exact
-from ieskit.errors import IeskitError, Infeasible, InputError, OutOfTime
-from ieskit.model.fingerprint import fingerprint
+from ieskit.errors import IeskitError, Infeasible, OutOfTime
+from ieskit.model.fingerprint import data_fingerprint, fingerprint
 from ieskit.model.model import Model
 from ieskit.model.pipe_laws import WEYMOUTH
 from ieskit.problem.compile import Compiled
@@ -30,44 +29,18 @@ from ieskit.run.run import Dispatch, Run
 from ieskit.run.settings import Settings
 from ieskit.solvers.clock import recording
 
-log = logging.getLogger(__name__)
-
 DISPATCHES_FOR_EXACT = 10  # the time that is kept back to make flows exact, in relaxed dispatches
 DISPATCHES_TO_SETTLE = 4  # and to price a commitment again, with risk or with rules that were held back
 RUNNERS_UP = 3  # commitments tried for exact flows if the best one has none
 EXPLAINING_SECONDS = 60
-CUT_SHORT = ("time_limit", "interrupted")
 
 
-class _Attempt(NamedTuple):
+class Attempt(NamedTuple):
     result: Result
     commitment: np.ndarray | None
 
 
-def execute(
-    model: Statement, strategy: Strategy, options: dict[str, Any], settings: Settings, given: np.ndarray | None = None
-) -> Result:
-    """Run a strategy. `given` has the decisions that it must keep, and NaN for the others."""
-    require_model(model)
-    if settings.exact and isinstance(model, Model) and len(model.system.pipes) and WEYMOUTH not in model.cones:
-        raise InputError("Exact flows start from a cone law, such as Cone() or Envelope().")
-    with _Call(model, strategy, options, settings, given) as call:
-        result = call.in_rounds() if model.risk or model.held_back else call.search(settings.exact).result
-    if result.status == "optimal" and result.exact and (result.gap is None or result.gap > call.gap):
-        result = replace(result, status="feasible")
-    timings = pd.Series(
-        {kind: call.seconds[kind] for kind in ("build", "compile", "milp", "cone", "waiting")}, dtype=float
-    )
-    log.info("%s by %s ended as %s, at %s.", model.name, result.strategy, result.status, result.objective)
-    return replace(result, seconds=time.time() - call.started, timings=timings)
-
-
-def require_model(model: Any) -> None:
-    if not isinstance(model, Statement):
-        raise InputError(f"Expected a Model, as from ieskit.Model(ieskit.read_case(...)), not {type(model).__name__}.")
-
-
-class _Call(ExitStack):
+class Call(ExitStack):
     def __init__(
         self,
         model: Statement,
@@ -79,12 +52,14 @@ class _Call(ExitStack):
         super().__init__()
         self.model, self.strategy, self.options, self.settings, self.given = model, strategy, options, settings, given
         self.started, self.limit = time.time(), np.inf if settings.time_limit is None else settings.time_limit
-        self.gap, self.seconds = settings.gap, Counter({"build": model.build_seconds})
+        self.gap, self.seconds = settings.gap, defaultdict(float, build=model.build_seconds)
         self.listeners = [settings.callback] if settings.callback else []
-        self._compile()
-        self.checkpoint = (
-            None if settings.checkpoint is None else Checkpoint(settings.checkpoint, fingerprint(self.compiled))
-        )
+        self.compile()
+        self.checkpoint = None
+        if settings.checkpoint is not None:
+            self.checkpoint = Checkpoint(
+                settings.checkpoint, fingerprint(self.compiled), data_fingerprint(self.compiled)
+            )
         self.progress = self.checkpoint.read() if self.checkpoint else Progress()
         self.trace: list[tuple[float, float, float]] = []
         if settings.progress:
@@ -92,78 +67,35 @@ class _Call(ExitStack):
 
             self.listeners.append(self.enter_context(showing(f"Solving {model.name} by {strategy.name}")))
 
-    def _compile(self) -> None:
+    def compile(self) -> None:
         start = time.time()
         self.compiled = Compiled(self.model)
-        self.seconds["compile"] += time.time() - start  # type: ignore[assignment]
+        self.seconds["compile"] += time.time() - start
 
-    def in_rounds(self) -> Result:
-        """Search, then settle what the commitment costs. If that brings new rules to light, search again."""
-        best: _Attempt | None = None
-        while True:
-            search, rules = self.search(False), len(self.model.constraints)
-            if search.commitment is None:
-                ending = search.result.status
-                break
-            settled = self._settled(search)
-            if settled.commitment is not None and (best is None or settled.result.objective < best.result.objective):  # type: ignore[operator]
-                best = settled
-                self.progress.best = settled.commitment.tolist()
-            ending = next(
-                (a.result.status for a in (search, settled) if a.result.status in CUT_SHORT), search.result.status
-            )
-            gap = None if best is None else replace(best.result, lower_bound=search.result.lower_bound).gap
-            if gap is not None and gap <= self.gap:
-                ending = "optimal"
-                break
-            if ending in CUT_SHORT or len(self.model.constraints) == rules:
-                break
-        if best is None:
-            return replace(search.result, status=ending) if search.commitment is None else self._without(search, ending)
-        found = {name: getattr(search.result, name) for name in ("strategy", "history", "bounds", "lower_bound")}
-        if found["lower_bound"] is not None:
-            found["lower_bound"] = min(found["lower_bound"], best.result.objective)
-        return replace(best.result, status="feasible" if ending == "no_solution" else ending, **found)
+    def dispatch(self, commitment: np.ndarray) -> Attempt:
+        """The least-cost dispatch of one commitment, apart from the search and its history."""
 
-    def _without(self, search: _Attempt, ending: str) -> Result:
-        """The search's result, less a schedule that breaks a rule."""
-        empty = labelled_result(
-            self.compiled, None, status=ending if ending in CUT_SHORT else "no_solution", strategy=""
-        )
-        return replace(empty, **{name: getattr(search.result, name) for name in ("strategy", "history", "lower_bound")})
+        def evaluate(problem: Problem, run: Run) -> str:
+            return "feasible" if run.evaluate(commitment)[0] < np.inf else "no_solution"
 
-    def _settled(self, search: _Attempt) -> _Attempt:
-        """The commitment's least-cost dispatch, under every rule that it would otherwise break."""
+        with self._running(self.compiled.problem, Progress(), None, []) as run:
+            return self._finished(run, _search(Strategy("dispatch", evaluate), run, {}), self.settings.exact, False)
 
-        def dispatch(problem: Problem, run: Run) -> str:
-            return "feasible" if run.evaluate(np.asarray(search.commitment))[0] < np.inf else "no_solution"
-
-        attempt = search if search.result.objective is not None and not self.settings.exact else None
-        while True:
-            if attempt is None:
-                with self._running(self.compiled.problem, Progress(), None, []) as run:
-                    status = _search(Strategy("dispatch", dispatch), run, {})
-                    attempt = self._finished(run, status, self.settings.exact, recommit=False)
-            if attempt.commitment is None or not sum(add(attempt.result.dispatch) for add in self.model.held_back):
-                return attempt
-            log.info("The dispatch broke rules that had been held back. They are now in the model.")
-            self._compile()
-            attempt = None
-
-    def search(self, exact: bool) -> _Attempt:
+    def search(self, exact: bool) -> Attempt:
+        """Run the strategy. With CVaR, the answer has a commitment but no dispatch."""
         risk, plain = self.model.risk, self.compiled.problem
         averse = risk is not None and (self.given is None or bool(np.isnan(self.given).any()))
         problem = risk.applied_to(plain) if risk and averse else plain
         with self._running(problem, self.progress, self.checkpoint, self.trace) as run:
             status, self.gap = _search(self.strategy, run, self.options), run.gap
             self.progress = run.save(last=True)
-            if averse and run.best is not None:  # the risk weights have bent its dispatch and prices
-                return _Attempt(self._labelled(run, None, status), run.best.first_stage[: plain.size])
+            if averse and run.best is not None:
+                return Attempt(self._labelled(run, None, status), run.best.first_stage[: plain.size])
             attempt = self._finished(run, status, exact, recommit=self.given is None)
         if status == "infeasible":
             deadline = min(time.time() + EXPLAINING_SECONDS, self.started + self.limit)
             why = explain(self.compiled, np.zeros(0) if self.given is None else self.given, deadline)
-            return _Attempt(replace(attempt.result, message=why), None)
+            return Attempt(replace(attempt.result, message=why), None)
         return attempt
 
     @contextmanager
@@ -179,10 +111,10 @@ class _Call(ExitStack):
             )
             run.follow(progress, checkpoint, trace)
             yield run
-        self.seconds.update(pool.seconds)
-        self.seconds.update(own)
+        for kind, spent in (*pool.seconds.items(), *own.items()):
+            self.seconds[kind] += spent
 
-    def _finished(self, run: Run, status: str, exact: bool, recommit: bool) -> _Attempt:
+    def _finished(self, run: Run, status: str, exact: bool, recommit: bool) -> Attempt:
         """The run's best schedule with its labels, and with exact flows if they are wanted."""
         dispatch, figures = run.best, dict[str, Any]()
         if exact and dispatch is not None and status != "interrupted":
@@ -198,7 +130,7 @@ class _Call(ExitStack):
                     miss = self._labelled(run, dispatch, status).weymouth_errors
                     dispatch, figures = relaxed, {"message": not_exact(miss)}
         commitment = None if dispatch is None else dispatch.first_stage[: run.problem.size]
-        return _Attempt(replace(self._labelled(run, dispatch, status), **figures), commitment)
+        return Attempt(replace(self._labelled(run, dispatch, status), **figures), commitment)
 
     def _labelled(self, run: Run, dispatch: Dispatch | None, status: str) -> Result:
         bounds = pd.DataFrame(run.trace, columns=["seconds", "objective", "lower_bound"], dtype=float)
