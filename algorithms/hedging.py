@@ -79,9 +79,8 @@ def mph(
 
     if run.best is None:
         hedging.settle()
-    if polish and not run.should_stop() and len(hedging.commitments):
-        agreed = np.where(hedging.ever_disagreed, np.nan, hedging.commitments[0])
-        price_and_commit(problem, run, fixed=agreed, nodes=POLISH_NODES if problem.integer_recourse else None)
+    if not run.should_stop():
+        hedging.polish(hedging.ever_disagreed if polish else hedging.continuous & (not problem.integer_recourse))
     if not run.should_stop():
         with suppress(OutOfTime, Unbounded):  # either way, the bound stays as it is
             hedging.prove_bound()
@@ -120,7 +119,7 @@ class Hedging:
         self.mean = np.zeros(problem.size)
         self.iteration = 0
         self.reach, self.stiffness = np.ones((2, problem.size))  # of the proximal term; 1 for a binary decision
-        self.ever_disagreed = ~problem.first.integer[: problem.size]
+        self.ever_disagreed = self.continuous = ~problem.first.integer[: problem.size]
         self.exact = False
         self.effort: dict[str, Any] = {
             "rounding_gap": None if problem.integer_recourse else min(GAP_PER_DECISION * problem.size, LOOSEST_GAP),
@@ -168,8 +167,7 @@ class Hedging:
 
     @property
     def disagreeing(self) -> np.ndarray:
-        is_whole = self.problem.first.integer[: self.problem.size]
-        return np.ptp(self.commitments, axis=0) > np.where(is_whole, 0, AGREEMENT * self.reach)
+        return np.ptp(self.commitments, axis=0) > self.continuous * AGREEMENT * self.reach
 
     @property
     def is_cycling(self) -> bool:
@@ -181,7 +179,7 @@ class Hedging:
         choices = list(product((0.0, 1.0), repeat=int(self.disagreeing.sum())))
         completions = np.tile(self.mean, (len(choices), 1))
         completions[:, self.disagreeing] = choices
-        return list(np.where(self.problem.first.integer[: self.problem.size], completions.round(), completions))
+        return list(np.where(self.continuous, completions, completions.round()))
 
     def settle(self) -> None:
         """Find a schedule without agreement: on if any scenario wants it, the majority's, or some scenario's."""
@@ -197,6 +195,14 @@ class Hedging:
         for commitment in self.commitments[np.argsort(-self.probability, kind="stable")]:
             if self.run.best is None:
                 self.run.evaluate(commitment)
+
+    def polish(self, free: np.ndarray) -> None:
+        """Search over the `free` decisions, with the others as they are."""
+        problem, run = self.problem, self.run
+        if free.any() and len(self.commitments):
+            rest = self.commitments[0] if run.best is None else run.best.first_stage[: problem.size]
+            nodes = POLISH_NODES if problem.integer_recourse else None
+            price_and_commit(problem, run, fixed=np.where(free, np.nan, rest), nodes=nodes)
 
     def prove_bound(self) -> None:
         """Any weights that sum to zero give a Lagrangian bound, once the proximal term is left out.

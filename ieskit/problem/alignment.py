@@ -1,6 +1,6 @@
 """Arrays meet variables by label, and a missing label is an error.
 
-Left to itself, linopy 0.10 takes zero for a missing label, and pairs two arrays of equal size by position. It has
+Left to itself, linopy 0.10 takes zero for a missing label or, if the sizes are equal, goes by position. It has
 no hook for this, and its stricter mode is global. So three of its methods are wrapped here. The wrappers act on
 `LabelledModel`s only, and leave every other linopy model in the process as it was.
 """
@@ -41,7 +41,8 @@ def _aligning(owner: type, name: str) -> None:
 
     @wraps(method)
     def aligned(self: Any, *arguments: Any, **options: Any) -> Any:
-        if arguments and isinstance(self.model, LabelledModel) and options.get("join") is None:
+        has_join = any(isinstance(value, str) for value in (*arguments[2:3], options.get("join")))  # the user's own
+        if arguments and isinstance(self.model, LabelledModel) and not has_join:
             arguments = (_by_label(arguments[0], self.indexes), *arguments[1:])
         return method(self, *arguments, **options)
 
@@ -49,5 +50,5 @@ def _aligning(owner: type, name: str) -> None:
 
 
 _aligning(linopy.Variable, "to_linexpr")
-_aligning(BaseExpression, "_align_constant")
+_aligning(BaseExpression, "_broadcast_and_align")
 _aligning(BaseExpression, "_broadcast_rhs")

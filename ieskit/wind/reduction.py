@@ -41,7 +41,7 @@ def reduce_curves(speeds: np.ndarray, count: int, seed: int, method: str, power:
     require(
         {f'The reduction "{method}" must return curves over (curve, farm, time), and a probability for each.': fits}
     )
-    order = np.argsort(-curves.sum(axis=(1, 2)), kind="stable")
+    order = np.argsort(-curves.reshape(len(curves), -1).sum(axis=1), kind="stable")
     return curves[order], probability[order]
 
 

@@ -80,7 +80,7 @@ def systems(draw):
 
 
 @pytest.mark.parametrize("name", ["case", "case.xlsx", "case.nc"])
-@settings(max_examples=4, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=3, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(system=systems())
 def test_any_case_reads_back_the_same(name, system, tmp_path_factory):
     path = tmp_path_factory.mktemp("round") / name

@@ -99,7 +99,7 @@ def test_a_continuous_first_stage_variable():
     for strategy in ("auto", "benders"):
         result = ieskit.solve(model, strategy, workers=1)
         assert (result.objective, result.dispatch["size"]) == pytest.approx((20 * 114 + 3 * 90, 90), rel=1e-4)
-    assert ieskit.solve(model, "mph", polish=True).objective == pytest.approx(20 * 114 + 3 * 90, rel=1e-4)
+    assert ieskit.solve(model, "mph").objective == pytest.approx(20 * 114 + 3 * 90, rel=1e-4)
     assert ieskit.evaluate(model, result.commitment).dispatch["size"] == pytest.approx(90, rel=1e-4)
 
 
@@ -124,7 +124,7 @@ def test_an_array_in_another_order_is_aligned_and_a_missing_label_is_an_error():
     model = two_days()
     power = model.variables["power"]
     backwards = xr.DataArray([7.0, 3.0], {"unit": ["U2", "U1"]})
-    total = (1 * power).sum(["time", "scenario"])  # of the same shape as the array, which linopy would pair by position
+    total = (1 * power).sum(["time", "scenario"])
     for scaled in (power * backwards, total * backwards, backwards * total):
         assert np.unique(scaled.coeffs.sel(unit="U1")) == [3]
     assert (total <= backwards).rhs.sel(unit="U1") == (total + backwards).const.sel(unit="U1") == 3

@@ -46,7 +46,7 @@ def test_what_planning_and_foresight_are_worth():
 def test_hedging_on_continuous_and_general_integer_decisions(integer):
     result = ieskit.solve(ieskit.TwoStage(farmer(integer=integer), "acres"), "mph", workers=1)
     assert result.objective == pytest.approx(-108_390, rel=0.01)  # treating acres² as acres would be far off
-    assert result.lower_bound <= -108_389.9 and result.history.inconsistency.iloc[-1] < 1
+    assert result.lower_bound <= -108_389.9 and result.history.inconsistency.dropna().iloc[-1] < 1
 
 
 def test_copies_of_the_first_stage_and_a_maximum(tmp_path):
