@@ -12,7 +12,9 @@ import ieskit
 from ieskit.formats.files import atomic
 from ieskit.run.pool import available_cores
 from ieskit.studies.compare import generation_costs
-from ieskit.views.plots import draw_dispatch, draw_inconsistency, plot_bounds, save
+from ieskit.views.figures import save
+from ieskit.views.plots import draw_dispatch
+from ieskit.views.search_plots import draw_inconsistency, plot_bounds
 
 FULL_LIMIT, QUICK_LIMIT = 240.0, 30.0  # seconds for each run
 PAPERS_WORKERS = (1, 2, 4)

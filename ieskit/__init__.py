@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from ieskit.twostage.model import TwoStage as TwoStage
     from ieskit.twostage.smps_reader import read_smps as read_smps
     from ieskit.twostage.smps_writer import write_smps as write_smps
-    from ieskit.views.plots import plot_sweep as plot_sweep
+    from ieskit.views.search_plots import plot_sweep as plot_sweep
 
 _MODULES = {
     "analysis.check": ["check"],
@@ -57,7 +57,7 @@ _MODULES = {
     "twostage.model": ["TwoStage"],
     "twostage.smps_reader": ["read_smps"],
     "twostage.smps_writer": ["write_smps"],
-    "views.plots": ["plot_sweep"],
+    "views.search_plots": ["plot_sweep"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -61,7 +61,7 @@ class _File:
 
 def read_gaslib(path: Path, nomination: Path | None = None) -> Reading:
     """Without a `nomination`, that beside the network or in its archive is taken."""
-    reading = Reading({"name": path.stem, "pressure_drop_cost": 1.0}, is_snapshot=True)
+    reading = Reading({"name": path.stem, "pressure_drop_cost": 1.0}, snapshots={"gas_load"})
     net, scn = (
         _from_archive(path, reading) if path.suffix.lower() == ".zip" else (_File(path.name, read_bytes(path)), None)
     )

@@ -59,7 +59,7 @@ class _Units(NamedTuple):
 
 
 def read_matgas(fields: dict[str, Any], path: Path) -> Reading:
-    reading = Reading({"name": path.stem, "pressure_drop_cost": 1.0}, is_snapshot=True)
+    reading = Reading({"name": path.stem, "pressure_drop_cost": 1.0}, snapshots={"gas_load"})
     units = _units(reading, fields, path)
     tables = {name: _table(reading, fields, name) for name in COLUMNS}
     junctions, pipes, c, r = (tables[name] for name in ("junction", "pipe", "compressor", "regulator"))

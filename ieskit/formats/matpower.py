@@ -25,7 +25,7 @@ def read_matpower(fields: dict[str, Any], path: Path) -> Reading:
         raise InputError(f"{path.name}: mpc.version must be '2'.")
     for name in ("bus", "gen", "branch"):
         fields[name].require_equal_rows()
-    reading = Reading({"name": path.stem, "base_mva": fields["baseMVA"]}, is_snapshot=True)
+    reading = Reading({"name": path.stem, "base_mva": fields["baseMVA"]}, snapshots={"power_load"})
     buses = fields["bus"].table(BUS, len(BUS))
     isolated = buses.bus[buses.type == ISOLATED]
     reading.note("Isolated buses are left out, with all that is at them", ids(isolated))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ieskit.errors import IeskitError, InputError, some
 from ieskit.system.cells import Source
+from ieskit.system.schema import SERIES, TABLES
 
 SHEDDING = 10_000.0  # $/MWh or $/kSm³, for formats that have no such price
 
@@ -19,8 +20,17 @@ class Reading:
     parts: dict[str, Any] = field(default_factory=dict)  # arguments of `System`
     sources: dict[str, Source] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # what was dropped, approximated or assumed
-    is_snapshot: bool = False  # whether its loads are of one moment, and so hold for any horizon
+    snapshots: set[str] = field(default_factory=set)  # the series that are of one moment, and hold for any horizon
     facts: dict[str, Any] = field(default_factory=dict)  # what a file that links two networks needs to know
+
+    def join(self, later: "Reading", label: str) -> None:
+        """Take in the file `label`. Its tables and settings replace ours, but the name stays."""
+        self.parts = self.parts | later.parts | {key: self.parts[key] for key in self.parts.keys() & {"name"}}
+        tables = later.parts.keys() & {*TABLES, *SERIES}
+        own = {name: later.sources.get(name) or Source(f"{label}, as {name}") for name in tables}
+        self.sources = later.sources | self.sources | own
+        self.snapshots = (self.snapshots - tables) | later.snapshots
+        self.facts |= later.facts
 
     def note(self, text: str, names: Iterable[Any] | None = None) -> None:
         """With `names`, only if there are some."""

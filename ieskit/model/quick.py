@@ -75,6 +75,7 @@ def quick(x: Any, data: xr.Dataset) -> linopy.LinearExpression:
 def _parts(x: Any) -> _Parts | None:
     if isinstance(x, int | float):
         return _Parts({}, 0.0 * NO_TERMS, NO_TERMS, xr.Variable((), float(x))) if np.isfinite(x) else None
+    data: xr.DataArray | xr.Dataset
     if isinstance(x, xr.DataArray):
         data, parts = x, (0.0 * NO_TERMS, NO_TERMS, x.variable.astype(float))
     elif isinstance(x, linopy.Variable):

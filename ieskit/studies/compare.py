@@ -43,12 +43,10 @@ class Comparison:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Each strategy's best objective and bound over time, saved to `path` if given."""
-        from ieskit.views.plots import plot_bounds, save
+        from ieskit.views.figures import save
+        from ieskit.views.search_plots import plot_bounds
 
-        figure = plot_bounds(self.results)
-        if path is not None:
-            save(figure, path)
-        return figure
+        return save(plot_bounds(self.results), path)
 
     def to_csv(self, path: PathLike) -> None:
         with atomic(path) as draft:

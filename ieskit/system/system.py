@@ -100,7 +100,8 @@ class System:
 
     def replace(self, **changes: Any) -> "System":
         """A validated copy, with some tables or settings replaced. `None` removes one."""
-        own = {name: frame for name, frame in self.tables.items() if name not in self._foreign}
+        own = {name: part for name, part in vars(self).items() if name in TABLES or name in SERIES}
+        own = {name: part for name, part in own.items() if not isinstance(part, pd.DataFrame) or len(part.index)}
         foreign = {name: frame for name, frame in self._foreign.items() if name not in changes}
         changes = {name: value for name, value in changes.items() if name not in self._foreign or value is not None}
         return System(_foreign=foreign, **{name: getattr(self, name) for name in ALL_SETTINGS} | own | changes)

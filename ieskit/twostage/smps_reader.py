@@ -16,6 +16,11 @@ from ieskit.twostage.arrays import OBJECTIVE, RHS, Changes, ScenarioArrays
 from ieskit.twostage.model import TwoStage
 
 SUFFIXES = {"core": (".cor", ".core"), "time": (".tim", ".time"), "stoch": (".sto", ".stoch")}
+SECTIONS = {
+    "core": ("NAME", "OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS"),
+    "time": ("TIME", "NAME", "PERIODS"),
+    "stoch": ("STOCH", "NAME", "SCENARIOS", "BLOCKS", "INDEP"),
+}
 INFINITY = 1e20
 
 
@@ -46,11 +51,11 @@ def _sibling(path: Path, suffixes: tuple[str, ...]) -> Path:
     return next((candidate for candidate in candidates if candidate.exists()), candidates[0])
 
 
-def _lines(text: str, label: str) -> Iterator[_Line]:
+def _lines(text: str, label: str, kind: str) -> Iterator[_Line]:
     section: list[str] = []
     for number, line in enumerate(text.split("\n"), 1):
         if (words := line.split()) and not line.startswith("*"):
-            if line[0].isspace():
+            if line[0].isspace() or words[0].upper() not in (*SECTIONS[kind], "ENDATA"):
                 yield _Line(section or [""], words, f"{label}, row {number}")
             elif (section := [word.upper() for word in words])[0] == "ENDATA":
                 return
@@ -72,7 +77,7 @@ class _Core:
         text = read_text(path)
         self.senses: dict[str, str] = {}
         self.right_sides = {"RHS"}
-        for line in _lines(text, path.name):  # HiGHS passes over much that is wrong, so that is looked for here
+        for line in _lines(text, path.name, "core"):  # HiGHS passes over much that is wrong, so that is looked for here
             section, words = line.section[0], line.words
             if section == "ROWS":
                 if len(words) != 2 or words[0].upper() not in ("N", "L", "G", "E") or words[1] in self.senses:
@@ -113,7 +118,7 @@ class _Core:
 
 def _second_stage(path: Path, core: _Core) -> tuple[int, int]:
     """Its first column and its first row."""
-    lines = list(_lines(read_text(path), path.name))
+    lines = list(_lines(read_text(path), path.name, "time"))
     if len(lines) != 2 or any(line.section[0] != "PERIODS" or len(line.words) < 3 for line in lines):
         raise InputError(
             f"{path.name}: it must list two periods, each by its first column and row. Only two stages are read."
@@ -125,7 +130,7 @@ def _scenarios(path: Path, core: _Core) -> dict[str, tuple[float, Changes]]:
     listed: dict[str, tuple[float, Changes]] = {}
     independent: dict[object, list[tuple[float, Changes]]] = defaultdict(list)
     current: Changes | None = None
-    for line in _lines(read_text(path), path.name):
+    for line in _lines(read_text(path), path.name, "stoch"):
         (kind, *how), words = line.section, line.words
         if kind not in ("SCENARIOS", "BLOCKS", "INDEP") or how[:1] not in ([], ["DISCRETE"], ["REPLACE"]):
             raise InputError(

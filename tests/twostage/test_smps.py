@@ -22,7 +22,7 @@ def optimum(path, strategy="monolithic", **options):
     ("random", "cost"),
     [
         (None, -15),
-        ("INDEP DISCRETE\n RHS DEMAND 10 TWO 0.5\n RHS DEMAND 30 TWO 0.5", 5 + 30 - 3 * 20),
+        ("INDEP DISCRETE\nRHS DEMAND 10 TWO 0.5\nRHS DEMAND 30 TWO 0.5", 5 + 30 - 3 * 20),
         ("INDEP DISCRETE\n RHS DEMAND 10 .5\n RHS DEMAND 30 .5\n sell COST -1 .5\n sell COST -2 .5", 5 + 10 - 15),
         ("BLOCKS DISCRETE\n BL B TWO 0.5\n RHS DEMAND 20\n buy STOCK -1\n BL B TWO 0.5\n buy STOCK -2", 5 + 20 - 60),
         ("SCENARIOS\n SC a ROOT 0.5 TWO\n UP BND sell 4\n SC b a 0.5 TWO\n sell COST -5", 5 + 4 - 4 * 4),

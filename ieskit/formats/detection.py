@@ -1,0 +1,79 @@
+"""Which reader a path is for."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ieskit import cases
+from ieskit.errors import InputError, did_you_mean
+from ieskit.formats import folder, gaslib, matgas, matlab, matpower, netcdf, pglib_uc, pypsa, workbook
+from ieskit.formats.csv_table import parse_tables
+from ieskit.formats.files import read_text
+from ieskit.formats.reading import Reading, expecting
+from ieskit.system.schema import SERIES, TABLES
+
+KNOWN = ".xlsx, .nc, .m (MATPOWER or matgas), .json (PGLib-UC), .net or .zip (GasLib)"
+
+
+class Link(NamedTuple):
+    """A file that only couples what others hold: a table or, with `data`, the link file of GasPowerModels."""
+
+    path: Path
+    data: dict | None = None
+
+
+def suffix_of(item: Any) -> str:
+    is_file = isinstance(item, str | os.PathLike) and not os.path.isdir(item)  # noqa: PTH112  (this one never raises)
+    return Path(item).suffix.lower() if is_file else ""
+
+
+def read_any(item: Any, nominations: list[Path]) -> Reading | Link:
+    """`nominations` are the .scn files that were named with it."""
+    if hasattr(item, "snapshot_weightings"):
+        with expecting(Path("the network"), "a PyPSA network"):
+            return pypsa.read_pypsa(item)
+    path = _located(item)
+    suffix = suffix_of(path)
+    if path.is_dir() and ((path / folder.SETTINGS_FILE).exists() or not (path / "network.csv").exists()):
+        return folder.read_folder(path)
+    if suffix == ".nc" and "case" in netcdf.attributes(path):
+        return netcdf.read_netcdf(path)
+    if path.is_dir() or (suffix == ".nc" and "network_pypsa_version" in netcdf.attributes(path)):
+        if suffix:
+            netcdf.require_sound(path, "a PyPSA network")
+        return read_any(pypsa.open_network(path), nominations)
+    if suffix in (".xlsx", ".xlsm"):
+        return workbook.read_workbook(path)
+    if suffix == ".csv":
+        name = path.stem.lower()
+        return parse_tables({name: (path.name, read_text(path))}) if name in (*TABLES, *SERIES) else Link(path)
+    if suffix in (".net", ".zip"):
+        with expecting(path, "a GasLib network"):
+            return gaslib.read_gaslib(path, *nominations[:1])
+    if suffix == ".m":
+        fields = matlab.parse(read_text(path), path.name)
+        with expecting(path, "a matgas network" if "junction" in fields else "a MATPOWER case"):
+            return (matgas.read_matgas if "junction" in fields else matpower.read_matpower)(fields, path)
+    if suffix == ".json":
+        with expecting(path, "a PGLib-UC instance in JSON"):
+            data = json.loads(read_text(path))
+            return Link(path, data) if "it" in data else pglib_uc.read_pglib_uc(data, path)
+    raise InputError(f"{item}: this file is not a case. A case is a folder, or a file that ends in {KNOWN}.")
+
+
+def _located(case: Any) -> Path:
+    """A case folder with a bundled case's name comes before that."""
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"A case is a name, a path or a PyPSA network, not {type(case).__name__}.")
+    path, bundled = Path(os.path.expanduser(case)), cases.names()  # noqa: PTH111  (this one never raises)
+    if path.name == folder.SETTINGS_FILE:
+        path = path.parent
+    if str(case) in bundled and not (path / folder.SETTINGS_FILE).is_file():
+        path = cases.DATA / path
+    if not os.path.exists(path):  # noqa: PTH110
+        raise InputError(
+            f"{case}: there is no such file, folder or bundled case.{did_you_mean(str(case), bundled)} "
+            f"The bundled cases are {', '.join(bundled)}."
+        )
+    return path

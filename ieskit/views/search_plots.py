@@ -1,0 +1,93 @@
+"""How searches went, and how the results of several compare."""
+
+from collections.abc import Mapping
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ieskit.analysis.result import Result
+from ieskit.errors import InputError
+from ieskit.formats.files import PathLike
+from ieskit.views.figures import STYLE, panels, save
+
+
+def convergence(result: Result, scenario: str | None) -> Figure:
+    if "inconsistency" not in result.history:
+        return plot_bounds({result.strategy: result})
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    bounds, hedging = figure.subplots(1, 2)
+    _draw_bounds(bounds, {result.strategy: result})
+    bounds.legend(bounds.lines, ["best schedule", "proven bound"])
+    draw_inconsistency(hedging, result, "")
+    return figure
+
+
+def plot_bounds(results: Mapping[str, Result]) -> Figure:
+    """Each run's best objective and proven bound, as distances from the best objective of all."""
+    with matplotlib.rc_context(STYLE):
+        figure, [axes] = panels(height=4.2)
+        _draw_bounds(axes, results)
+        keys = [Line2D([], [], color=f"C{number}") for number in range(len(results))]
+        keys += [Line2D([], [], color="black", linestyle=style) for style in ("-", "--")]
+        figure.legend(keys, [*results, "best schedule", "proven bound"], loc="outside right upper")
+    return figure
+
+
+def _draw_bounds(axes: Axes, results: Mapping[str, Result]) -> None:
+    objectives = [result.objective for result in results.values() if result.objective is not None]
+    best = min(objectives or [result.lower_bound or 0.0 for result in results.values()])
+    for number, result in enumerate(results.values()):
+        trace = pd.concat([result.bounds, result.bounds.tail(1).assign(seconds=result.seconds)])
+        for column, style in (("objective", "-"), ("lower_bound", "--")):
+            percent = 100 * (trace[column] - best) / (abs(best) or 1)
+            axes.step(trace.seconds, percent, style, where="post", color=f"C{number}", marker="o", markersize=3)
+    axes.set_yscale("symlog", linthresh=0.01)
+    axes.yaxis.set_major_locator(
+        matplotlib.ticker.FixedLocator([0, *np.outer([-1, 1], 10.0 ** np.arange(-2, 7)).ravel()])
+    )
+    axes.set_ylim(min(axes.get_ylim()[0], -0.012), max(axes.get_ylim()[1], 0.012))
+    axes.set(
+        xscale="log" if len(results) > 1 else "linear", xlabel="Seconds", ylabel="Distance from the best objective (%)"
+    )
+    axes.set_xlim(left=None if len(results) > 1 else 0)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(matplotlib.ticker.NullFormatter())
+    axes.grid(alpha=0.3)
+
+
+def draw_inconsistency(axes: Axes, result: Result, label: str) -> None:
+    """The paper's inconsistency level of a hedging run."""
+    axes.plot(result.history.iteration, result.history.inconsistency, marker="o", markersize=3, label=label)
+    axes.set(xlabel="Iteration", ylabel="Inconsistency level", ylim=(0, None) if len(axes.lines) == 1 else None)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.grid(alpha=0.3)
+
+
+def plot_sweep(sweep: xr.Dataset, figure: str = "objective", path: PathLike | None = None) -> Figure:
+    """One `figure` of a sweep over its first dimension, with a line for each point of the others."""
+    dims = sweep["error"].dims
+    known = [str(name) for name, array in sweep.items() if array.dims == dims and array.dtype.kind in "if"]
+    if figure not in known:
+        raise InputError(f'A sweep has no figure "{figure}". There are {", ".join(known)}.')
+    values, along = sweep[figure], dims[0]
+    lines = values.stack(line=dims[1:]).transpose("line", along) if dims[1:] else [values]
+    with matplotlib.rc_context(STYLE):
+        picture, [axes] = panels()
+        for line in lines:
+            label = ", ".join(f"{dim} = {line[dim].item()}" for dim in dims[1:])
+            axes.plot(
+                values[along], line, marker="o", linestyle="-" if values[along].dtype.kind in "if" else "", label=label
+            )
+        axes.set(xlabel=along, ylabel=figure.replace("_", " ").capitalize())
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:g}")
+        axes.grid(alpha=0.3)
+        if dims[1:]:
+            picture.legend(loc="outside right upper")
+        return save(picture, path)
