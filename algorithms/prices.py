@@ -47,6 +47,8 @@ class Prices:
         if rounding and self.problem.step.max(initial=0) + 1 >= 2 * WINDOW and not master.is_whole(relaxed.x):
             bound, glued = self._by_windows(relaxed, gap)
             relaxed, start = replace(relaxed, bound=max(bound, relaxed.bound)), start if glued is None else glued
+        elif rounding and (plan := master.dive(relaxed, gap, run.deadline)) is not None:
+            return plan
         if rounding:
             plan = master.round(relaxed, gap if run.best is None else gap / 4, run.deadline, start)
             if plan.x is not None:

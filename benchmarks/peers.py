@@ -9,6 +9,7 @@ from measure import Rows, measure, mpisppy, ours
 
 import ieskit
 
+SHORT_RUNS = 5  # a few seconds of noise would otherwise decide the ratio
 TARGET_RATIO = 205  # the extensive forms are capped at this multiple of our time
 HEDGING_RATIO = 15  # and mpi-sppy's hedging at this one
 SMPS_RATIO = 5  # or, on the standard instances, at this one
@@ -17,11 +18,12 @@ SMPS_RATIO = 5  # or, on the standard instances, at this one
 def extensive(data: Path, scratch: Path) -> Rows:
     """paper-2 to 0.01% beside the extensive forms."""
     case = data / "reference/paper-2"
-    yield "paper-2, auto", (fastest := ours("solve", case))
+    runs = sorted((ours("solve", case) for _ in range(SHORT_RUNS)), key=lambda row: row["seconds"])
+    yield f"paper-2, auto, the median of {SHORT_RUNS}", (fastest := runs[SHORT_RUNS // 2])
     cap, words = round(TARGET_RATIO * fastest["seconds"]), ("solve", case, "--strategy", "monolithic")
     peers: dict[str, Callable[[], dict[str, Any]]] = {
-        "extensive form in HiGHS": lambda: ours(*words, cap=cap),
         "extensive form in SCIP": lambda: ours(*words, "--option", "solver=scip", cap=cap),
+        "extensive form in HiGHS": lambda: ours(*words, cap=cap),
         "mpi-sppy's extensive form": lambda: mpisppy("extensive", case, 1e-4, cap),
     }
     for name, peer in peers.items():

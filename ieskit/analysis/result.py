@@ -72,7 +72,7 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """(objective − lower_bound) / |objective|."""
+        """(objective − lower_bound) / abs(objective)."""
         if self.objective is None or self.lower_bound is None:
             return None
         difference = max(self.objective - self.lower_bound, 0.0)

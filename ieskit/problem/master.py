@@ -20,6 +20,7 @@ from ieskit.tolerances import INTEGRALITY
 
 CUT_SHARE = 0.05  # of the gap: a cut that would raise a scenario's cost by less stays out of the MILP
 GRACE = 1.2  # times the gap: a search whose answer the added rows moved no further is not run again
+DIVE_SHARE = 0.2  # of the runs of fractional decisions, that one step of a dive rounds up
 ROUNDING_NODES = 200  # branch-and-bound nodes for a search around the relaxation
 
 
@@ -128,6 +129,25 @@ class Master:
             if found.x is not None and not self.is_whole(found.x):  # x leaves the scenarios' integers open
                 found = self._branch(gap, deadline, None, nodes=ROUNDING_NODES)
             return replace(found, bound=-np.inf)
+
+    def dive(self, relaxed: Solution, gap: float, deadline: float = np.inf) -> Solution | None:
+        """Round a `relaxed` solution up, a little at a time. None once that has cost more than the gap.
+
+        A unit that is on for a fraction in many steps in a row is what some scenario leans on. Once it is on in
+        full, the relaxation lets go of other units, so the longest runs of fractions go first.
+        """
+        fixed, found = np.full(self._size, np.nan), relaxed
+        while found.x is not None and _within(GRACE * gap, found, relaxed.bound):
+            x = found.x[: self._size]
+            fractional = np.flatnonzero(self._first.integer & (np.abs(x - np.round(x)) > INTEGRALITY))
+            if not len(fractional):
+                return replace(found, bound=relaxed.bound) if self.is_whole(found.x) else None
+            runs = sorted(np.split(fractional, np.flatnonzero(np.diff(fractional) > 1) + 1), key=len)
+            longest = np.concatenate(runs[int((1 - DIVE_SHARE) * len(runs)) :])
+            fixed[longest] = np.ceil(x[longest])
+            with self.fixing(fixed):
+                found = self.relax(gap, deadline)
+        return None
 
     def round(
         self,

@@ -5,6 +5,8 @@ from textbook import textbook_optimum
 
 import ieskit
 from ieskit.algorithms.hedging import Hedging
+from ieskit.problem.compile import Compiled
+from ieskit.strategy import Master, solve_relaxed
 from ieskit.testing import check_strategy
 
 BUILT_IN = ["auto", "benders", "deterministic", "gas-price", "monolithic", "mph", "tph"]
@@ -136,6 +138,19 @@ def test_the_lagrangian_bound_of_hedging_closes_a_gap_that_foresight_leaves():
     result = ieskit.solve(gamble(), "mph", workers=1)
     assert result.history.lower_bound[0] < GAMBLE_ON / 3
     assert (result.status, result.lower_bound) == ("optimal", pytest.approx(GAMBLE_ON))
+
+
+def test_a_dive_rounds_up_and_gives_up_past_the_gap():
+    """The relaxation has the second unit half on, and so pays 150 of its 300 $ an hour."""
+    system = one_bus([{"no_load_cost": 100}, {"no_load_cost": 300}], [150] * 3)
+    problem = Compiled(ieskit.Model(system)).problem
+    anchor = solve_relaxed(problem.first, problem.scenarios[0])
+    master = Master(problem.first, problem.scenarios, [1], [anchor])
+    relaxed = master.relax(0)
+    plan = master.dive(relaxed, gap=0.05)
+    assert (plan.bound, plan.objective) == pytest.approx((3 * (20 * 150 + 250), 3 * (20 * 150 + 400)))
+    assert master.dive(relaxed, gap=0.01) is None
+    assert master.relax(0).objective == pytest.approx(plan.bound)
 
 
 def test_a_long_horizon_is_bounded_window_by_window():
