@@ -1,8 +1,8 @@
 """Algorithm 1: traditional and modified progressive hedging."""
 
 import time
-from collections import Counter
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import product
 from typing import Any
@@ -34,7 +34,7 @@ RETURNS_IN_A_CYCLE = 5  # times that the scenarios come back to the same commitm
 STALLED = 10  # iterations without a new least inconsistency, which is a cycle where decisions are continuous
 MOST_SCENARIOS_RELAXED = 200  # with more, their joint relaxation takes too long to be worth its bound
 DAMPING = 0.1  # of hedging's weights, where the bound must do with those
-STATE = ("iteration", "commitments", "weights", "mean", "reach", "stiffness", "ever_disagreed", "agreed_for")
+STATE = ("commitments", "weights", "mean", "reach", "stiffness", "ever_disagreed", "agreed_for", "visits", "levels")
 POLISH_NODES = 20  # where the scenarios have integers, as an exact search of them all can take hours
 LARGEST_EPSILON = 12  # 2^epsilon commitments are dispatched
 
@@ -63,8 +63,7 @@ def mph(
     hedging, ending = Hedging(problem, run, bundle_size, fix_after), None
     time_to_polish = run.part_way(0.5) if polish else np.inf
     try:
-        while hedging.iteration <= max_iterations:
-            hedging.step(kappa * np.asarray(penalty(problem, hedging.iteration)))
+        for _ in hedging.iterations(lambda number: kappa * np.asarray(penalty(problem, number)), max_iterations):
             if hedging.disagreeing.sum() <= epsilon and not hedging.disagreeing[~problem.binary].any():
                 if min(run.evaluate(*hedging.completions())) < np.inf:  # lines 17 to 23
                     break
@@ -117,7 +116,6 @@ class Hedging:
         self.commitments = np.zeros((0, problem.size))
         self.weights = np.zeros((count, problem.size))
         self.mean = np.zeros(problem.size)
-        self.iteration = 0
         self.reach, self.stiffness = np.ones((2, problem.size))  # of the proximal term; 1 for a binary decision
         self.ever_disagreed = self.continuous = ~problem.first.integer[: problem.size]
         self.exact = False
@@ -126,12 +124,24 @@ class Hedging:
             "nodes": 1 + NODES_TIMES_DECISIONS // max(problem.size, 1),
         }
         self.agreed_for = np.zeros(problem.size, int)
-        self._visits: Counter[bytes] = Counter()
-        self._inconsistencies: list[float] = []
+        self.visits = np.zeros(0, int)  # a checksum of the commitments, each time that they changed
+        self.levels = np.zeros(0)  # the inconsistency after each step
         if run.resumed:
             if len(run.resumed["weights"]) != count:
                 raise InputError("The checkpoint is of a run with another bundle_size.")
-            vars(self).update({name: run.resumed[name] for name in STATE}, iteration=int(run.resumed["iteration"]))
+            vars(self).update({name: run.resumed[name] for name in STATE})
+
+    @property
+    def iteration(self) -> int:
+        return len(self.levels)
+
+    def iterations(self, penalty: Callable[[int], np.ndarray], last: int) -> Iterator[None]:
+        """Pauses after each step. That of a checkpoint comes first, as it may have been the last one needed."""
+        if self.run.resumed:
+            yield
+        while self.iteration <= last:
+            self.step(penalty(self.iteration))
+            yield
 
     def step(self, penalty: np.ndarray) -> None:
         """Lines 1 to 6 the first time, and lines 8 to 14 after that."""
@@ -148,7 +158,7 @@ class Hedging:
             self.agreed_for = 0 * self.agreed_for
             return self.step(penalty)
         if not np.array_equal(plans.commitments, self.commitments):
-            self._visits[plans.commitments.tobytes()] += 1
+            self.visits = np.append(self.visits, zlib.crc32(plans.commitments.tobytes()))
         previous, self.commitments = self.mean.round(), plans.commitments
         self.mean = self.shares @ self.commitments
         if first:
@@ -158,12 +168,11 @@ class Hedging:
             self.stiffness = 1 / np.maximum(self.shares @ np.abs(self.commitments - self.mean), 1)
         self.weights = self.weights + penalty * self.stiffness * (self.commitments - self.mean)
 
-        self.iteration += 1
         self.ever_disagreed = self.ever_disagreed | self.disagreeing | (not first and previous != self.mean.round())
         self.agreed_for = np.where(self.disagreeing, 0, 1 + self.agreed_for * (previous == self.mean.round()))
-        self._inconsistencies.append(float(self.shares @ np.linalg.norm(self.commitments - self.mean, axis=1)))
+        self.levels = np.append(self.levels, self.shares @ np.linalg.norm(self.commitments - self.mean, axis=1))
         self.run.remember(**{name: getattr(self, name) for name in STATE})
-        self.run.iteration(disagreeing=int(self.disagreeing.sum()), inconsistency=self._inconsistencies[-1])
+        self.run.iteration(disagreeing=int(self.disagreeing.sum()), inconsistency=float(self.levels[-1]))
 
     @property
     def disagreeing(self) -> np.ndarray:
@@ -171,8 +180,8 @@ class Hedging:
 
     @property
     def is_cycling(self) -> bool:
-        stalled = np.argmin(self._inconsistencies[::-1]) >= STALLED and not self.problem.binary.all()
-        return stalled or self._visits[self.commitments.tobytes()] > RETURNS_IN_A_CYCLE
+        stalled = np.argmin(self.levels[::-1]) >= STALLED and not self.problem.binary.all()
+        return bool(stalled or (self.visits == self.visits[-1]).sum() > RETURNS_IN_A_CYCLE)
 
     def completions(self) -> list[np.ndarray]:
         """Every commitment that keeps what the scenarios agree on."""

@@ -17,6 +17,7 @@ import numpy as np
 import psutil
 import pytest
 from systems import TINY_OPTIMUM, random_system, shared
+from textbook import textbook_optimum
 
 import ieskit
 from ieskit.problem.problem import Problem
@@ -39,6 +40,12 @@ def test_a_resumed_run_keeps_its_schedule_bound_and_state(tiny_model, strategy, 
     assert second.history.lower_bound[first.iterations] >= first.lower_bound
     assert second.objective == pytest.approx(TINY_OPTIMUM, rel=1e-6) and second.status == whole.status
     assert strategy != "tph" or second.history.inconsistency.equals(whole.history.inconsistency)
+
+
+def test_hedging_that_had_come_to_its_end_takes_no_further_step(tmp_path):
+    model = ieskit.Model(random_system(3))
+    first, second = (ieskit.solve(model, "mph", checkpoint=tmp_path / "run.npz") for _ in range(2))
+    assert first.status == "converged" and second.history.inconsistency.equals(first.history.inconsistency)
 
 
 def test_a_checkpoint_of_another_model_or_a_damaged_one_is_refused_and_kept(tiny, tiny_model, tmp_path):
@@ -190,22 +197,26 @@ def test_whenever_a_run_is_killed_its_files_are_whole_or_absent_and_it_can_go_on
         import sys, ieskit, ieskit.run.checkpoint as checkpoint
         checkpoint.MOST_TIME_SHARE = 1
         model = ieskit.Model(ieskit.read_case("case"))
-        print(flush=True)
+        (once := ieskit.solve(model, sys.argv[1], workers=1)).save("other.nc")
+        print(once.seconds + 0.5, flush=True)
         while True:
             ieskit.solve(model, sys.argv[1], checkpoint="run.npz", workers=1).save("result.nc")
     """
-    model, rng, outcomes = ieskit.Model(system), random.Random(0), set()
+    model, optimum, rng, outcomes = ieskit.Model(system), textbook_optimum(system), random.Random(0), set()
     for strategy in (["benders", "mph", "gas-price"] * 7)[:20]:
         with subprocess.Popen(
             [sys.executable, "-c", script, strategy], cwd=tmp_path, stdout=subprocess.PIPE
         ) as process:
-            process.stdout.readline()
-            time.sleep(rng.uniform(0.05, 1.5))
+            first_round = float(process.stdout.readline())
+            time.sleep(rng.uniform(0, 2) * first_round)
             process.kill()
         outcomes.add(found := ((tmp_path / "run.npz").exists(), (tmp_path / "result.nc").exists()))
         assert not found[1] or ieskit.check(ieskit.read_result(tmp_path / "result.nc")).passed
         resumed = ieskit.solve(model, strategy, checkpoint=tmp_path / "run.npz", workers=1)
-        assert resumed.gap <= max(ieskit.solve(model, strategy, workers=1).gap * 1.01, 1e-4)
+        if strategy == "mph":  # it proves no set gap here, and its subproblems learn their gas prices anew
+            assert (resumed.status, resumed.objective) == ("converged", pytest.approx(optimum, rel=2e-3))
+        else:
+            assert resumed.gap <= 1e-4 and resumed.objective == pytest.approx(optimum, rel=1e-4)
         for name in ("run.npz", "result.nc"):
             (tmp_path / name).unlink(missing_ok=True)
     assert {(True, False), (True, True)} <= outcomes and not psutil.Process().children()
