@@ -20,7 +20,10 @@ SEPARATORS = ",;\t|"
 HEADER_WITHIN = 30  # lines: titles and notes may stand above the header
 DECIMAL_COMMA = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
 GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand to some and about one to others
+# Thousands marks that leave no doubt: spaces or apostrophes, a repeated mark, or one before the other kind.
+THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?P<mark>[\s'’.,])\d{3}(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[.,]\d+)?")
 DECIMAL_POINT = re.compile(r"[-+−]?\d*\.\d+([eE][-+]?\d+)?")
+TOTALS = ("total", "sum")
 FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run such a cell, unless an apostrophe comes first
 
 
@@ -61,7 +64,10 @@ def parse_csv(text: str, label: str, key: str, text_columns: Collection[str]) ->
     except csv.Error as error:
         raise InputError(f"{label}, row {reader.line_num + skipped}: {error}.") from None
     repeated = header if len(header) > 1 else None  # as where tables were pasted together
-    numbered = [(number, row) for number, row in numbered if any(row) and row != repeated]
+    numbered = [(number, row) for number, row in numbered if any(row) and row not in (repeated, ["```"])]
+    if len(numbered) > 1 and numbered[-1][1][0].lower() in TOTALS:
+        message = f"{label}, row {numbered[-1][0]}: this is read as data. If it is a row of totals, delete it."
+        warnings.warn(message, InputWarning, stacklevel=2)
     source = Source(label, [number for number, _ in numbered])
     rows = [row + [""] * (len(header) - len(row)) for _, row in numbered]
     width = max(position for position, name in enumerate(header) if name) + 1
@@ -73,7 +79,7 @@ def parse_csv(text: str, label: str, key: str, text_columns: Collection[str]) ->
     frame = pd.DataFrame([[row[p] for p in named] for row in rows], columns=[header[p] for p in named], dtype=object)
     is_text = np.array([header_key(name) in text_columns for name in frame.columns])
     frame.iloc[:, is_text] = frame.iloc[:, is_text].map(_unguard)
-    if separator != "," or '"' in text:
+    if separator != "," or re.search(r'"|\d[^\S\n]\d{3}', text):
         frame.iloc[:, ~is_text] = _with_decimal_points(frame.iloc[:, ~is_text], separator, source)
     return frame, source
 
@@ -87,12 +93,16 @@ def _find_header(text: str, key: str, label: str) -> tuple[str, int]:
 
 
 def _with_decimal_points(cells: pd.DataFrame, separator: str, source: Source) -> pd.DataFrame:
-    """Read decimal commas, where the file shows that this is what its commas are."""
+    """Read thousands marks and decimal commas, where the file shows that this is what they are."""
+    found = (THOUSANDS.fullmatch(word) for word in set(cells.to_numpy().ravel()) if not GROUPED.fullmatch(word))
+    marks = {match[0]: match["mark"] for match in found if match}
+    cells = cells.map(lambda word: word.replace(marks[word], "") if word in marks else word) if marks else cells
     words = set(cells.to_numpy().ravel())
     commas = {word for word in words if DECIMAL_COMMA.fullmatch(word)}
     points = {word for word in words if DECIMAL_POINT.fullmatch(word)}
     sure = not all(map(GROUPED.fullmatch, commas)) or (separator == ";" and not points)
     doubtful = {word for word in (points if sure and commas else commas) if GROUPED.fullmatch(word)}
+    doubtful |= {word for word in commas | points if GROUPED.fullmatch(word) and word[-4] in marks.values()}
     for row, column in np.argwhere(cells.isin(doubtful).to_numpy()):
         text = f'{cells.columns[column]} is "{cells.iat[row, column]}", which may or may not mean thousands.'
         source.complain(f"{text} Write numbers with one kind of decimal mark and no thousands mark.", row)

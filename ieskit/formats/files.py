@@ -22,6 +22,7 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
 
 
 def require_file(path: Path) -> None:
@@ -70,7 +71,10 @@ def decode(raw: bytes, label: str, code_page: str | None = None) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        text = raw.decode(code_page or "cp1252", errors="replace")
+        if code_page or encoding != "utf-8-sig":
+            text = raw.decode(code_page or "cp1252", errors="replace")
+        else:  # byte by byte, as a file that two programs have edited is UTF-8 in part
+            text = raw.decode(encoding, errors="surrogateescape").translate(STRAY_BYTES)
         if "\0" not in text and not code_page:
             advice = "If names look wrong, save it as UTF-8, or set encoding in case.toml."
             message = f"{label}: not UTF-8, so read as Windows-1252. {advice}"

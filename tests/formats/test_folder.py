@@ -60,11 +60,35 @@ def test_files_as_people_save_them(way, folder, tiny):
     assert_same(ieskit.read_case(folder), tiny)
 
 
+@pytest.mark.parametrize(
+    ("written", "value"),
+    [("1,200.5", 1200.5), ("1.200,5", 1200.5), ("1 200,5", 1200.5), ("1\xa0200", 1200), ("1,200,000", 1.2e6)],
+)
+def test_thousands_marks_that_leave_no_doubt(folder, written, value):
+    (folder / "buses.csv").write_text(f'name,unserved_cost\nB1,"{written}"\nB2\nB3\n```', encoding="utf-8")
+    assert ieskit.read_case(folder).buses.unserved_cost.dropna().to_dict() == {"B1": value}
+
+
+def test_a_mark_that_groups_thousands_elsewhere_is_not_taken_for_a_decimal_one(folder):
+    (folder / "buses.csv").write_text("name;unserved_cost\nB1;1.200.000\nB2;1.200\nB3")
+    with pytest.raises(ieskit.InputError, match=r'row 3: unserved_cost is "1\.200", which may or may not'):
+        ieskit.read_case(folder)
+
+
+def test_a_row_of_totals_gets_a_warning(folder):
+    (folder / "buses.csv").write_text("name\nB1\nB2\nB3\nTotal\n")
+    with pytest.warns(ieskit.InputWarning, match="buses.csv, row 5: .* row of totals"):
+        ieskit.read_case(folder)
+
+
 def test_a_windows_code_page_is_read_with_a_warning(folder):
     path = folder / "units.csv"
     path.write_bytes(path.read_text().replace("coal", "Liège").encode("cp1252"))
     with pytest.warns(ieskit.InputWarning, match="Windows-1252"):
         assert ieskit.read_case(folder).units.index[0] == "Liège"
+    path.write_bytes(path.read_bytes().replace(b"ccgt", "Köln".encode()))
+    with pytest.warns(ieskit.InputWarning, match="Windows-1252"):
+        assert list(ieskit.read_case(folder).units.index[:2]) == ["Liège", "Köln"]
 
 
 @pytest.mark.parametrize(
