@@ -35,13 +35,11 @@ def browser(session: nox.Session) -> None:
 
 @nox.session
 def oldest(session: nox.Session) -> None:
-    """The quick tests, with the lowest version of each dependency that is allowed."""
+    """The quick tests, with the lowest version of each dependency. PyPSA is left out, as it needs a newer pandas."""
     project = nox.project.load_toml("pyproject.toml")["project"]
-    needed = [
-        *project["dependencies"],
-        *(project["optional-dependencies"][extra][0] for extra in ("scip", "gurobi", "pypsa")),
-    ]
-    session.install("-e", ".[test]", *(requirement.split(",")[0].replace(">=", "==") for requirement in needed))
+    extras = project["optional-dependencies"]
+    lowest = (r.split(",")[0].replace(">=", "==") for r in project["dependencies"] + extras["scip"] + extras["gurobi"])
+    session.install("-e", ".", *lowest, *(tool for tool in extras["test"] if not tool.startswith("ieskit")))
     session.run("pytest", "-n", "auto", *session.posargs)
 
 
