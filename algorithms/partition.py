@@ -11,7 +11,7 @@ import numpy as np
 
 from ieskit.strategy import Dispatch, Master, OutOfTime, Problem, Program, Run, Solution, solve_convex
 
-MOST_SPLITS = 20  # at one commitment, as the next one may need different ones
+MOST_SPLITS = 20  # at one commitment, or as many as there are groups: the next one may need different ones
 BATCH = 25  # scenarios in one linear program, when their costs are estimated
 
 Costs = list[np.ndarray | None]  # what each column of each scenario costs, or None without a dispatch
@@ -83,9 +83,8 @@ class Partition:
             return [None if found.x is None else np.append(s.cost * found.x, s.offset) for s, found in pairs]
 
         def dispatched(means: list[Program]) -> Costs:
-            return costs(
-                means, [solve_convex(mean.fixing(dispatch.first_stage), deadline=run.deadline) for mean in means]
-            )
+            fixed, deadline = [mean.fixing(dispatch.first_stage) for mean in means], run.deadline
+            return costs(means, run.map(lambda _, day: solve_convex(day, deadline=deadline), fixed, [()] * len(fixed)))
 
         return self._split(costs(list(self.problem.scenarios), dispatch.scenarios), dispatched, dollars)
 
@@ -94,14 +93,19 @@ class Partition:
 
         def hidden(group: np.ndarray, mean: np.ndarray | None) -> float:
             totals = np.array([np.inf if (cost := costs[s]) is None else cost.sum() for s in group])
-            if len(group) == 1 or mean is None:
+            if mean is None:
                 return 0.0
             return np.inf if np.isinf(totals).any() else self.problem.probability[group] @ (totals - mean.sum())
 
-        losses = list(map(hidden, self.groups, cost_of(self.means)))
+        def losses_of(groups: list[np.ndarray], means: list[Program]) -> list[float]:
+            merged = [number for number, group in enumerate(groups) if len(group) > 1]
+            found = dict(zip(merged, cost_of([means[number] for number in merged]), strict=True)) if merged else {}
+            return [hidden(group, found.get(number)) for number, group in enumerate(groups)]
+
+        losses = losses_of(self.groups, self.means)
         if sum(losses) <= dollars:
             return False
-        for _ in range(MOST_SPLITS):
+        for _ in range(max(MOST_SPLITS, len(self.groups))):
             worst = int(np.argmax(losses))
             group, _, _ = self.groups.pop(worst), self.means.pop(worst), losses.pop(worst)
             if stuck := [s for s in group if costs[s] is None]:
@@ -110,7 +114,7 @@ class Partition:
                 parts = _halves(group, np.array([costs[s] for s in group]))
             means = [self.problem.mean(part) for part in parts]
             self.groups, self.means = self.groups + parts, self.means + means
-            losses += map(hidden, parts, cost_of(means))
+            losses += losses_of(parts, means)
             if sum(losses) <= dollars / 2:
                 break
         return True

@@ -37,7 +37,10 @@ class Prices:
     def plan(self, gap: float, enough: float, rounding: bool, nodes: int | None) -> Solution:
         """A commitment and a bound. If the relaxation's bound is `enough`, that is all that comes back."""
         relaxed = self.master.relax(gap, self.run.deadline, TANGENT_ROUNDS)
-        return relaxed if relaxed.x is None or relaxed.bound >= enough else self._commit(relaxed, gap, rounding, nodes)
+        if relaxed.x is None or relaxed.bound >= enough:
+            return relaxed
+        with self.master.detour():
+            return self._commit(relaxed, gap, rounding, nodes)
 
     def _commit(self, relaxed: Solution, gap: float, rounding: bool, nodes: int | None) -> Solution:
         """A plan and a bound from the master: by a search near its relaxation if `rounding`, or else outright."""

@@ -78,5 +78,5 @@ def mpisppy(method: str, case: Path, gap: float, cap: float, ranks: int = 1) -> 
     objective = ieskit.solve(model, "price-offers").objective
     bound = offers[-1]["lower_bound"] if offers else None
     proven = None if objective is None or bound is None else (objective - bound) / abs(objective)
-    capped = figures["capped"] or figures["seconds"] >= cap
+    capped = (figures["capped"] or figures["seconds"] >= cap) and (proven is None or proven > gap)
     return figures | {"objective": objective, "lower_bound": bound, "gap": proven, "found": found, "capped": capped}

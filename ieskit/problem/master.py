@@ -1,7 +1,7 @@
 """A MILP over some scenarios, with each one's convex block replaced by its prices."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -129,6 +129,10 @@ class Master:
             if found.x is not None and not self.is_whole(found.x):  # x leaves the scenarios' integers open
                 found = self._branch(gap, deadline, None, nodes=ROUNDING_NODES)
             return replace(found, bound=-np.inf)
+
+    def detour(self) -> AbstractContextManager[None]:
+        """For a search that starts straight after `relax`, so that the next `relax` starts from there too."""
+        return self._solver.detour()
 
     def dive(self, relaxed: Solution, gap: float, deadline: float = np.inf) -> Solution | None:
         """Round a `relaxed` solution up, a little at a time. None once that has cost more than the gap.

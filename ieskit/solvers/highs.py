@@ -1,6 +1,8 @@
 """Linear and mixed-integer programs, by HiGHS: built once and changed in place."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
 import highspy
@@ -21,7 +23,6 @@ OPTIONS: dict[str, Any] = {
     "threads": 1,  # the workers are the parallelism
     "mip_abs_gap": 0.0,
     "mip_allow_cut_separation_at_nodes": False,
-    "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_find_analytic_centre": False,
     "mip_heuristic_run_feasibility_jump": False,
@@ -107,6 +108,16 @@ class Highs:
         self._set(solve_relaxation=True, objective_target=-np.inf, time_limit=self._run_started + seconds)
         return self._run(deadline)
 
+    @contextmanager
+    def detour(self) -> Iterator[None]:
+        """Come back to this basis afterwards, which spares the simplex method the way back."""
+        basis = self._highs.getBasis()
+        yield
+        if not self._abandoned and basis.valid:
+            added = self._highs.getNumRow() - len(basis.row_status)
+            basis.row_status = [*basis.row_status, *[highspy.HighsBasisStatus.kBasic] * added]
+            _check(self._highs.setBasis(basis), "take a basis")
+
     def duals(self) -> np.ndarray:
         """Those of the rows, straight after `relax`."""
         return np.array(self._highs.getSolution().row_dual) * self.scale
@@ -131,6 +142,8 @@ class Highs:
             mip_rel_gap=float(gap),
             time_limit=seconds_until(deadline),
             mip_max_nodes=nodes or NO_NODE_LIMIT,
+            # Once a good start has fixed a tenth of the integers, HiGHS adds no cuts unless it may restart.
+            mip_allow_restart=start is not None and nodes is None,
             objective_target=float(good_enough / self.scale),
             mip_heuristic_effort=0.05 * heuristics,
             mip_heuristic_run_rins=heuristics,
