@@ -88,7 +88,10 @@ def pglib(data: Path, scratch: Path) -> Rows:
 def siplib(data: Path, scratch: Path) -> Rows:
     """Hedging with polish on each standard instance."""
     for path in sorted((data / "data/smps").glob("*.cor")):
-        yield (f"{path.stem}, mph", ours("solve", path, "--strategy", "mph", "--option", "polish=true", cap=300))
+        yield (
+            f"{path.stem}, mph with polish",
+            ours("solve", path, "--strategy", "mph", "--option", "polish=true", cap=300),
+        )
 
 
 def _first_curves(data: Path, scratch: Path, count: int) -> Path:
