@@ -118,7 +118,7 @@ class Prices:
         rebuild = self.partition.split_by_dispatch(self.run, dispatch, HIDDEN_SHARE * self.run.gap * size)
         if unsteady and self.keep_congested:
             solutions = [self.anchors[0], *(solution for _, solution in self.lessons)]
-            congested = congested_columns(self.problem.scenarios[0], solutions) & self.priced
+            congested = congested_columns(self.problem.scenarios[0], solutions, self.problem.follows) & self.priced
             self.priced, rebuild = self.priced & ~congested, rebuild or congested.any()
         if rebuild:
             self.master = self._build()

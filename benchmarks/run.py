@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import endurance
+import gas
 import pandas as pd
 import peers
 import speed
@@ -20,6 +21,7 @@ PARTS = {
     part.__name__: part
     for part in (
         *(speed.core, speed.hard, speed.workers, speed.scenarios, speed.sweep, speed.pglib, speed.siplib),
+        *(gas.either_way, gas.networks, gas.northeast),
         *(peers.extensive, peers.hedging, peers.smps, peers.pypsa),
         *(endurance.stopping, endurance.memory),
     )

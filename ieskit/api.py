@@ -62,10 +62,11 @@ def evaluate(
     given = _as_vector(model, commitment)
 
     def dispatch(problem: Problem, run: Run) -> str:
-        if np.isnan(given).any():
-            price_and_commit(problem, run, fixed=given)
+        fixed = given / problem.units
+        if np.isnan(fixed).any():
+            price_and_commit(problem, run, fixed=fixed)
         else:
-            run.evaluate(given)
+            run.evaluate(fixed)
         return "infeasible" if run.best is None else "feasible"
 
     settings = Settings(EVALUATION_GAP, workers=workers, client=client, exact=exact)

@@ -154,6 +154,74 @@ def random_system(seed):
     )
 
 
+def random_network(seed):
+    """3 to 6 gas nodes in a loop or two, with no directions, and with elements that have several modes.
+
+    A cheap but small well and a gas-fired unit stand at one end, and a dear well and a town at the other. So gas goes
+    to the town when the wind blows, and to the unit when it does not.
+    """
+    rng = np.random.default_rng(seed)
+    count, time, u = int(rng.integers(3, 7)), [1, 2], rng.uniform
+    nodes, names = [f"N{n}" for n in range(count)], ["windy", "calm"]
+    pairs = [(n, int(rng.integers(n))) for n in range(1, count)]
+    pairs += [tuple(rng.choice(count, 2, replace=False)) for _ in range(rng.integers(1, 3))]
+    tables = {"pipes": [], "compressors": [], "regulators": [], "valves": []}
+    kinds = ["pipes"] * len(pairs)
+    for place in rng.choice(len(pairs), 1 + (count > 4), replace=False):
+        kinds[place] = rng.choice(["compressors", "regulators", "valves"], p=[0.5, 0.25, 0.25])
+    for number, (pair, kind) in enumerate(zip(pairs, kinds, strict=True)):
+        start, end = rng.permutation(pair)
+        row = {"name": f"E{number}", "from_node": nodes[start], "to_node": nodes[end]}
+        modes = {"two_way": u() < 0.6, "switchable": u() < 0.5, "flow_max": rng.choice([60, np.inf])}
+        modes["bypass"] = rng.choice(["backward", "both", *[""] * modes["two_way"] * 2])
+        if kind == "pipes":
+            row |= {"flow_constant": u(0.4, 2), "linepack_constant": u(0.05, 1)}
+        elif kind == "compressors":
+            row |= modes | {"ratio_min": rng.choice([1, 1.05]), "ratio_max": u(1.1, 1.4)}
+            row["fuel_share"] = rng.choice([0, 0.02])
+        elif kind == "regulators":
+            row |= modes | {"ratio_min": 0.6, "ratio_max": rng.choice([1, 0.95])}
+        else:
+            row["switchable"] = True
+        tables[kind].append(row)
+    low, high = u(30, 45, count), u(55, 70, count)
+    if u() < 0.2:
+        low[-1] = high[-1] = u(48, 55)
+    west, middle, east = nodes[0], nodes[count // 2], nodes[-1]
+    return ieskit.System(
+        name=f"network-{seed}",
+        unserved_power_cost=1000,
+        unserved_gas_cost=2000,
+        pressure_drop_cost=1,
+        buses={"name": ["B"]},
+        units={
+            "name": ["ccgt", "peaker", "oil"],
+            "bus": "B",
+            "p_min": [u(0, 40), u(10, 40), u(10, 50)],
+            "p_max": [u(200, 300), u(60, 120), u(100, 200)],
+            "marginal_cost": [u(3, 6), u(6, 12), u(70, 120)],
+            "no_load_cost": u(0, 400, 3),
+            "start_up_cost": u(0, 600, 3),
+            "gas_node": [west, middle, None],
+            "gas_per_mwh": [0.2, 0.28, None],
+        },
+        wind_farms=[{"name": "F", "bus": "B", "capacity": 300}],
+        gas_nodes={"name": nodes, "pressure_min": low, "pressure_max": high},
+        wells={
+            "name": ["cheap", "dear"],
+            "gas_node": [west, east],
+            "production_min": 0,
+            "production_max": [u(25, 45), u(80, 150)],
+            "cost": [u(60, 100), u(130, 200)],
+        },
+        power_load={"time": time, "B": u(220, 340, 2)},
+        gas_load={"time": time, middle: u(0, 15, 2), east: u(20, 50, 2)},
+        scenarios={"name": names, "probability": rng.dirichlet([4, 4])},
+        wind={"scenario": np.repeat(names, 2), "time": time * 2, "F": [*u(200, 300, 2), *u(0, 40, 2)]},
+        **tables,
+    )
+
+
 def ring():
     """Two wells feed a ring from opposite sides, and the load moves across it, so that its far pipe reverses."""
     return ieskit.System(

@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 
-def textbook_optimum(system, *, exact=False, extra=None, commitment=None):
-    """The optimal objective, or None if there is none. `exact` is Weymouth itself, without directions."""
+def textbook_optimum(system, *, exact=False, extra=None, commitment=None, gap=2e-6):
+    """The optimal objective, or None if there is none. `exact` is Weymouth itself. The cone needs directions."""
     scip = pytest.importorskip("pyscipopt")
     m = scip.Model()
     m.hideOutput()
-    m.setParams({"limits/gap": 2e-6, "limits/time": 60, "numerics/feastol": 1e-7})
+    m.setParams({"limits/gap": gap, "limits/time": 60, "numerics/feastol": 1e-7})
     time, dt = list(system.time), system.step_hours
     on, cost = _commitment(m, system, time, dt)
     if commitment is not None:
@@ -107,6 +107,51 @@ def _move(balance, start, end, t, taken, given):
     balance[start, t], balance[end, t] = balance[start, t] - taken, balance[end, t] + given
 
 
+def _one_mode(m, e, start, end, most=1e3, span=200):
+    """A compressor's, a regulator's or a valve's flow, and the fuel that it burns at each end."""
+    least, greatest = max(e.flow_min if e.flow_min > -math.inf else -e.flow_max, -most), min(e.flow_max, most)
+    level, switchable = [start - end, end - start], e.switchable
+
+    def working(inlet, outlet):
+        ratios = [outlet - e.ratio_min * inlet, e.ratio_max * inlet - outlet]
+        return [*ratios, inlet - e.inlet_min, min(e.outlet_max, span) - outlet]
+
+    # Each mode is the limits of its flow, and what must not be negative.
+    if hasattr(e, "open"):
+        modes = {"level": (least, greatest, level)} if e.open or switchable else {}
+        switchable = switchable or not e.open
+    else:
+        modes = {"forward": (max(least, 0), greatest, working(start, end))}
+        modes |= {"backward": (least, 0, working(end, start))} if e.two_way else {}
+        modes |= {"level": (least, greatest if e.bypass == "both" else 0, level)} if e.bypass else {}
+    modes |= {"closed": (0, 0, [])} if switchable else {}
+    flows = {name: m.addVar(lb=-most, ub=most) for name in modes}
+    chosen = {name: m.addVar(vtype="B") for name in modes}
+    m.addCons(sum(chosen.values()) == 1)
+    for name, (low, high, rules) in modes.items():
+        m.addCons(flows[name] >= low * chosen[name])
+        m.addCons(flows[name] <= high * chosen[name])
+        for rule in rules:
+            m.addCons(rule >= -span * (1 - chosen[name]))
+    fuel = getattr(e, "fuel_share", 0)
+    return sum(flows.values()), fuel * flows.get("forward", 0), -fuel * flows.get("backward", 0)
+
+
+def _weymouth(m, flow, a, b, drop, either_way, most=100):
+    """flow·|flow| = a² − b², with the direction as a binary, which SCIP solves far sooner than it does |flow|."""
+    forward = m.addVar(vtype="B", lb=0 if either_way else 1)
+    onward, back, fall, rise = (m.addVar(ub=most) for _ in range(4))
+    for part, used in ((onward, forward), (fall, forward), (back, 1 - forward), (rise, 1 - forward)):
+        m.addCons(part <= most * used)
+    total = m.addVar(lb=a.getLbOriginal() + b.getLbOriginal(), ub=a.getUbOriginal() + b.getUbOriginal())
+    m.addCons(total == a + b)
+    m.addCons(flow == onward - back)
+    m.addCons(a - b == fall - rise)
+    m.addCons(onward * onward == fall * total)
+    m.addCons(back * back == rise * total)
+    m.addCons(drop >= fall + rise)
+
+
 def _gas(m, system, time, dt, gas, exact):
     cost, nodes = 0, system.gas_nodes
     pressure = {(n.Index, t): m.addVar(lb=n.pressure_min, ub=n.pressure_max) for n in nodes.itertuples() for t in time}
@@ -115,11 +160,11 @@ def _gas(m, system, time, dt, gas, exact):
             production = m.addVar(lb=w.production_min, ub=w.production_max)
             gas[w.gas_node, t] = gas[w.gas_node, t] + production
             cost += w.cost * production
-        for c in system.compressors.itertuples():
-            flow = m.addVar()
-            _move(gas, c.from_node, c.to_node, t, (1 + c.fuel_share) * flow, flow)
-            m.addCons(pressure[c.to_node, t] >= pressure[c.from_node, t])
-            m.addCons(pressure[c.to_node, t] <= c.ratio_max * pressure[c.from_node, t])
+        for table in (system.compressors, system.regulators, system.valves):
+            for element in table.itertuples():
+                ends = (element.from_node, element.to_node)
+                flow, at_start, at_end = _one_mode(m, element, *(pressure[n, t] for n in ends))
+                _move(gas, *ends, t, flow + at_start, flow - at_end)
     for store in system.storages.itertuples():
         level = store.level_initial
         for t in time:
@@ -143,14 +188,12 @@ def _gas(m, system, time, dt, gas, exact):
             a, b = (pressure[n, t] for n in ends)
             was, held = held, p.linepack_constant * (a + b) / 2
             m.addCons(held == was + dt * (inflow - outflow))
-            sign = -1 if p.direction == "backward" and not exact else 1
+            sign = -1 if p.direction == "backward" else 1
             m.addCons(2 * p.flow_constant * flow == sign * (inflow + outflow))
-            drop = m.addVar()
+            drop, (a, b) = m.addVar(), (a, b)[::sign]
             if exact:
-                m.addCons(flow * abs(flow) == a * a - b * b)
-                m.addCons(drop >= b - a)
+                _weymouth(m, flow, a, b, drop, either_way=not p.direction)
             else:
-                a, b = (a, b)[::sign]
                 m.addCons(flow * flow + b * b <= a * a)
                 m.addCons(flow >= a - b)
             m.addCons(drop >= a - b)

@@ -40,7 +40,8 @@ class Report:
 def check(result: Result) -> Report:
     """Hold a result to the rules of the model and to its own pipe law. A user's own constraints are not checked.
 
-    The Weymouth error is always shown, and fails only a result that claims to be exact.
+    The Weymouth error and the modes of compressors, regulators and valves are always shown, and fail only a result
+    that claims to be exact.
     """
     if result.objective is None:
         raise InputError(f"The result has no schedule to check: its status is {result.status}.")
@@ -57,12 +58,13 @@ def _worst(rule: Rule, values: Values) -> dict[str, object]:
         places += [f"time {values.time[step]}"] * (violation.shape[1] == len(values.time))
         places += [f"scenario {values.scenarios[scenario]}"] * (violation.shape[2] == len(values.scenarios))
         where = ", ".join(places)
-    passed = worst <= rule.tolerance and np.isfinite(worst)
+    tolerance = rule.tolerance * values.size(rule.unit)
+    passed = worst <= tolerance and np.isfinite(worst)
     return {
         "rule": rule.name,
         "violation": worst,
         "unit": rule.unit,
         "where": where,
-        "tolerance": rule.tolerance,
+        "tolerance": tolerance,
         "passed": bool(passed),
     }

@@ -15,6 +15,7 @@ from ieskit.system.schema import NETWORKS
 from ieskit.system.system import System
 
 BALANCES = [f"{carrier}_balance" for carrier in (*NETWORKS, "reserve")]
+STILL = 1e-6  # of the largest flow: a pipe that carries less is listed as forward
 NEGATED = "The model maximises, so its objective is shown with the opposite sign, as a cost."
 
 
@@ -30,7 +31,9 @@ def labelled_result(compiled: Compiled, dispatch: Dispatch | None, **figures: An
     )
     if isinstance(model, Model):
         law = {"name": type(model.pipe_law).__name__, **asdict(model.pipe_law)}
-        result = replace(result, system=model.system, pipe_law=law, directions=model.directions)
+        is_open = (model.directions == 0).rename("either_way")
+        directions = model.directions.where(~is_open, 1)
+        result = replace(result, system=model.system, pipe_law=law, directions=directions, either_way=is_open)
     if dispatch is None:
         return result
 
@@ -44,6 +47,11 @@ def labelled_result(compiled: Compiled, dispatch: Dispatch | None, **figures: An
             np.zeros((0, len(model.system.time))), [pd.Index([], object, name="unit"), model.system.time]
         )
         result = replace(result, commitment=variables.get("on", nobody).round().astype(int).rename("on"))
+        if is_open.any():
+            is_backward = (variables["gas_flow"] * model.probability).sum("scenario") < -STILL * abs(
+                variables["gas_flow"]
+            ).max()
+            result = replace(result, directions=directions.where(~(is_open & is_backward), -1))
         costs, variables = (
             costs.drop(columns="pressure_drop", errors="ignore"),
             variables | _prices(model.system, duals),

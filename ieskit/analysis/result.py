@@ -29,8 +29,9 @@ class Result:
     strategy: str
     system: System | None = None  # with the scenarios that were solved; a `TwoStage` model has none
     pipe_law: dict[str, Any] = field(default_factory=dict)  # its name and settings
-    # 1 or −1 by pipeline and time. The bound holds for these.
+    # 1 or −1 by pipeline and time: the direction that was given or, where `either_way`, that of the expected flow.
     directions: xr.DataArray = field(default_factory=lambda: xr.DataArray(np.zeros((0, 0)), dims=("pipeline", "time")))
+    either_way: xr.DataArray | None = None  # true where no direction was given, so the bound assumes none
     objective: float | None = None
     lower_bound: float | None = None
     commitment: xr.DataArray | None = None

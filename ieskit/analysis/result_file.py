@@ -15,7 +15,9 @@ from ieskit.formats.settings import settings_from_toml, settings_to_toml
 from ieskit.system.schema import SERIES, TABLES
 from ieskit.system.system import System
 
-FORMAT = 2  # Format 1 lacks the groups `probability` and `scenario_costs`, and the figures from `name` on.
+# Format 2 lacks `either_way`, as all its directions were fixed. Format 1 also lacks the groups `probability` and
+# `scenario_costs`, and the figures from `name` on.
+FORMAT = 3
 SCALARS = (
     *("status", "strategy", "objective", "lower_bound", "seconds", "exact", "relaxed_objective", "message", "pipe_law"),
     *("name", "first_stage", "risk", "cvar"),
@@ -31,6 +33,8 @@ def write_result(result: Result, path: PathLike) -> None:
         **{name: netcdf.named_safely(getattr(result, name).to_dict()) for name in ("costs", "timings")},
         **{name: netcdf.from_frame(getattr(result, name)) for name in ("history", "bounds", "scenario_costs")},
     }
+    if result.either_way is not None:
+        groups["directions"]["either_way"] = result.either_way.astype("int8")
     if result.commitment is not None:
         groups["commitment"] = result.commitment.to_dataset(name="on")
     if result.system is not None:
@@ -69,6 +73,8 @@ def _result(groups: netcdf.Groups) -> Result:
         fields["probability"] = groups["probability"]["probability"]
         if len((costs := netcdf.to_frame(groups["scenario_costs"])).columns):
             fields["scenario_costs"] = costs.set_axis(fields["probability"].indexes["scenario"])
+    if "either_way" in groups["directions"]:
+        fields["either_way"] = groups["directions"]["either_way"].astype(bool)
     fields["first_stage"] = tuple(fields.get("first_stage", ["on"] * ("on" in groups["dispatch"])))
     return Result(
         **fields,

@@ -5,9 +5,14 @@ import textwrap
 import xarray as xr
 
 from ieskit.analysis.result import Result
-from ieskit.tolerances import ACCEPTED_FLOW_ERROR
+from ieskit.analysis.rules.switches import broken_modes
+from ieskit.analysis.rules.values import Values
+from ieskit.errors import some
+from ieskit.tolerances import ACCEPTED_FLOW_ERROR, ACCEPTED_STEP_ERROR
 
 MOST_VALUES = 20  # of one decision
+MOST_PIPES = 12
+STILL = 1e-4  # of the largest flow: a smaller one has no direction worth naming
 ENDINGS = {
     "optimal": "the gap is proven",
     "converged": "the method ended by its own rule",
@@ -44,12 +49,7 @@ def summarise(result: Result) -> str:
     if result.exact:
         figures.append(("Relaxed objective", f"{result.relaxed_objective:,.2f}", "$, before the flows were made exact"))
     if result.lower_bound is not None:
-        held = (
-            f", for the {result.pipe_law['name']} law and the directions in this result"
-            if result.directions.size
-            else ""
-        )
-        figures.append(("Lower bound", f"{result.lower_bound:,.2f}", f"${held}"))
+        figures.append(("Lower bound", f"{result.lower_bound:,.2f}", f"${bound_holds_for(result)}"))
     if result.gap is not None:
         figures.append(("Gap", f"{100 * result.gap:.4f}", "%"))
     if result.objective is not None and result.system is not None:
@@ -74,13 +74,14 @@ def summarise(result: Result) -> str:
     return "\n".join(lines)
 
 
-def not_exact(errors: xr.DataArray | None) -> str:
+def not_exact(errors: xr.DataArray | None, is_impossible: bool) -> str:
     """Why a dispatch is the relaxed one, from the Weymouth errors of the nearest attempt at an exact one."""
-    assert errors is not None
-    return (
-        "No exact gas flow was found, so this is the relaxed dispatch. "
-        f"The nearest attempt was {float(errors.max()):.2f} bar off in {_worst_place(errors)}."
-    )
+    why = "It is proven that no exact gas flow exists" if is_impossible else "No exact gas flow was found"
+    if errors is None or errors.max() <= ACCEPTED_STEP_ERROR:
+        miss = "broke the rules of a compressor, a regulator or a valve"
+    else:
+        miss = f"was {float(errors.max()):.3g} bar off in {_worst_place(errors)}"
+    return f"{why}, so this is the relaxed dispatch. The nearest attempt {miss}."
 
 
 def _worst_place(errors: xr.DataArray) -> str:
@@ -88,28 +89,54 @@ def _worst_place(errors: xr.DataArray) -> str:
     return f"pipe {worst.pipeline.item()}, time {worst.time.item()}, scenario {worst.scenario.item()}"
 
 
-def flows(result: Result) -> str:
-    errors = result.weymouth_errors
-    if errors is None:
+def bound_holds_for(result: Result) -> str:
+    """The law of the pipes, and any directions beyond those of their table, as words to follow the bound."""
+    if result.system is None or not result.directions.size:
         return ""
-    if (worst := float(errors.max())) <= ACCEPTED_FLOW_ERROR:
-        return f"The gas flows {'are exact: they ' * result.exact}obey Weymouth to {worst:.4f} bar."
+    law = "Weymouth itself" if result.exact else f"the {result.pipe_law['name']} law"
+    is_fixed = True if result.either_way is None else ~result.either_way
+    is_restricted = ((result.system.dataset("pipes").direction == "") & is_fixed).any()
+    return f", for {law}" + " and the directions in this result" * bool(is_restricted)
+
+
+def is_physical(result: Result) -> bool:
+    """Whether the gas flows obey Weymouth, and all else that moves gas is in one of its modes."""
+    return (result.weymouth_error or 0) <= ACCEPTED_FLOW_ERROR and not _mixed_modes(result)
+
+
+def _mixed_modes(result: Result) -> list[str]:
+    return broken_modes(Values(result)) if "pressure" in result.dispatch and result.system is not None else []
+
+
+def flows(result: Result) -> str:
+    errors, mixed = result.weymouth_errors, _mixed_modes(result)
+    worst, faults = 0.0 if errors is None else float(errors.max()), []
+    if errors is not None and worst > ACCEPTED_FLOW_ERROR:
+        faults.append(f"they are {worst:.2f} bar off Weymouth in {_worst_place(errors)}")
+    if mixed:
+        faults.append(f"they mix the modes of {some(mixed)}")
+    if not faults:
+        return f"The gas flows {'are exact: they ' * result.exact}obey Weymouth to {worst:.4f} bar." * (
+            errors is not None
+        )
     advice = "" if result.message or result.pipe_law["name"] == "Piecewise" else " Ask for exact flows to correct that."
-    return f"The gas flows are not physical: they are {worst:.2f} bar off Weymouth in {_worst_place(errors)}.{advice}"
+    return f"The gas flows are not physical: {', and '.join(faults)}.{advice}"
 
 
 def _directions(result: Result) -> str:
-    if result.system is None:
+    """Where the gas flows against the way that a pipe is listed, of those whose table leaves that open."""
+    if result.system is None or "gas_flow" not in result.dispatch:
         return ""
-    found = []
-    for pipe in result.system.pipes.index[result.system.pipes.direction == ""]:
-        backward = result.directions.sel(pipeline=pipe) < 0
-        if backward.any():
-            steps = ", ".join(map(str, backward.time.values[backward.values]))
-            found.append(f"{pipe} ({'all day' if backward.all() else f'time {steps}'})")
-    if not (result.system.pipes.direction == "").any():
+    flow = result.dispatch["gas_flow"].sel(pipeline=(result.system.pipes.direction == "").to_numpy())
+    if not flow.size:
         return ""
-    return f"Of the pipes without a given direction, these flow backward: {'; '.join(found) or 'none'}."
+    still = STILL * abs(flow).max()
+    forward, backward = ((sign * flow > still).any(["time", "scenario"]) for sign in (1, -1))
+    kinds = {"flow backward": backward & ~forward, "flow both ways, by step or scenario": backward & forward}
+    found = [
+        f"these {kind}: {some(flow.pipeline.values[is_so], MOST_PIPES)}" for kind, is_so in kinds.items() if is_so.any()
+    ]
+    return f"Of the pipes without a given direction, {'; and '.join(found) or 'none flows backward'}."
 
 
 def _schedule(commitment: xr.DataArray) -> list[str]:

@@ -43,7 +43,7 @@ def main(plugins: tuple[str, ...], verbose: bool) -> None:
     """Day-ahead stochastic unit commitment for coupled electricity and gas systems.
 
     A CASE is a folder, one or more files of the formats that `convert` reads, or one of the bundled
-    tiny, paper-1, paper-2, rts24, rts24-cold and ieee118.
+    tiny, paper-1, paper-2, rts24, rts24-cold, ieee118 and meshed.
     The exit status is 0 with a schedule, 1 without one, and 2 for bad input.
     """
     log = logging.getLogger("ieskit")

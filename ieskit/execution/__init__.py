@@ -28,7 +28,7 @@ def execute(
 ) -> Result:
     """Run a strategy. `given` has the decisions that it must keep, and NaN for the others."""
     require_model(model)
-    if settings.exact and isinstance(model, Model) and len(model.system.pipes) and WEYMOUTH not in model.cones:
+    if settings.exact and isinstance(model, Model) and len(model.system.pipes) and WEYMOUTH not in model.branches:
         raise InputError("Exact flows start from a cone law, such as Cone() or Envelope().")
     with Call(model, strategy, options, settings, given) as call:
         result = in_rounds(call) if model.risk or model.held_back else call.search(settings.exact).result

@@ -24,6 +24,7 @@ UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "molar mass": {"kg_per_kmol": (1, 0)},
     "heating value": {"MJ_per_m_cube": (1, 0)},
 }
+USUAL_UNITS = {"height": "m"}  # where a file may leave the unit out
 GAS = {
     "gasTemperature": "temperature",
     "normDensity": "density",
@@ -51,7 +52,7 @@ class _File:
             if default is None:
                 raise InputError(f"{place}: it has no {part}.")
             return default
-        if (unit := element.get("unit", "")) not in UNITS[kind]:
+        if (unit := element.get("unit", USUAL_UNITS.get(element.tag, ""))) not in UNITS[kind]:
             raise InputError(f'{place}: {element.tag} is in "{unit}", and must be in {" or ".join(UNITS[kind])}.')
         try:
             return float(element.get("value", "")) * UNITS[kind][unit][0] + UNITS[kind][unit][1]
@@ -139,31 +140,46 @@ def _add_connections(reading: Reading, net: _File, connections: Element, low: di
         kinds[arc.tag].append(row["name"])
         if unknown := {start, end} - low.keys():
             raise InputError(f'{net.label}, {arc.tag} "{row["name"]}": there is no node "{min(unknown)}".')
+        least, most = net.value(arc, "flowMin", "flow", -np.inf), net.value(arc, "flowMax", "flow", np.inf)
         if arc.tag == "pipe":
             length, diameter, roughness = (
                 net.value(arc, part, "length") for part in ("length", "diameter", "roughness")
             )
             friction = (2 * np.log10(3.7 * diameter / np.float64(roughness))) ** -2  # Nikuradse
+            row["direction"] = "forward" if least >= 0 else "backward" if most <= 0 else ""
             tables["pipes"].append(row | {"length_km": length / 1000, "diameter_m": diameter, "friction": friction})
             for node in (start, end):
                 high[node] = min(high[node], net.value(arc, "pressureMax", "pressure", np.inf))
             continue
-        row["flow_max"] = net.value(arc, "flowMax", "flow", np.inf)
-        if arc.tag in ("compressorStation", "controlValve"):
-            low[start] = max(low[start], net.value(arc, "pressureInMin", "pressure", 0))
-            high[end] = min(high[end], net.value(arc, "pressureOutMax", "pressure", np.inf))
+        row |= {"flow_min": least, "flow_max": most}
         if arc.tag == "compressorStation":
-            tables["compressors"].append(row | {"ratio_max": max(high[end] / max(low[start], ATMOSPHERE), 1)})
-        elif arc.tag in ("controlValve", "valve", "shortPipe", "resistor"):
-            tables["regulators" if arc.tag == "controlValve" else "valves"].append(row)
+            row |= _station(net, arc)
+            lowest, highest = max(low[start], row["inlet_min"], ATMOSPHERE), min(high[end], row["outlet_max"])
+            tables["compressors"].append(row | {"ratio_max": max(highest / lowest, 1)})
+        elif arc.tag == "controlValve":
+            tables["regulators"].append(row | _station(net, arc))
+        elif arc.tag in ("valve", "shortPipe", "resistor"):
+            tables["valves"].append(row | {"switchable": arc.tag == "valve"})
         else:
             raise InputError(f'{net.label}: the connection "{row["name"]}" is a {arc.tag}, which is not known.')
     reading.parts |= tables
-    reading.note("Friction is that of fully rough flow, and the flow limits of pipes are left out")
-    reading.note("Compressor stations pass gas one way, limited only by pressures and flow", kinds["compressorStation"])
-    reading.note("Control valves pass gas one way, with any fall in pressure", kinds["controlValve"])
-    reading.note("Valves are taken as open", kinds["valve"])
+    reading.note("Friction is that of fully rough flow, and a pipe's flow limits count only for its direction")
+    reading.note(
+        "Compressor stations are limited only by pressures and flow, and burn no gas", kinds["compressorStation"]
+    )
+    reading.note("Control valves may lower the pressure by any amount", kinds["controlValve"])
+    reading.note("Closed valves hold any difference in pressure", kinds["valve"])
     reading.note("Resistors are taken as short pipes, with no loss", kinds["resistor"])
+
+
+def _station(net: _File, arc: Element) -> dict:
+    """A compressor station or a control valve is active, closed or, unless it says otherwise, bypassed."""
+    return {
+        "inlet_min": net.value(arc, "pressureInMin", "pressure", 0),
+        "outlet_max": net.value(arc, "pressureOutMax", "pressure", np.inf),
+        "bypass": "" if arc.get("internalBypassRequired", "1").lower() in ("0", "false") else "both",
+        "switchable": True,
+    }
 
 
 def _add_gas(reading: Reading, net: _File, sources: list[Element], pressure: float) -> None:

@@ -42,6 +42,17 @@ COLUMNS = {
         "status",
     ),
 }
+# The columns that may follow those, and the ones that are read from a table of further data.
+OPTIONAL = {
+    "pipe": ("is_bidirectional",),
+    "compressor": ("operating_cost", "directionality"),
+    "short_pipe": ("is_bidirectional",),
+    "resistor": ("is_bidirectional",),
+    "receipt": ("offer_price",),
+}
+FURTHER = ("flow_direction", "is_bidirectional", "directionality", "offer_price")
+SLACK = 1  # the junction_type whose pressure is held
+COMPRESSES_BOTH_WAYS, BYPASSED_BACKWARD = 0, 2  # a compressor's directionality
 UNIVERSAL_GAS_CONSTANT = 8.314  # J/(mol·K)
 AIR = 0.02896  # kg/mol
 MOLAR_VOLUME = 0.022414  # m³/mol at 0 °C and one atmosphere
@@ -77,6 +88,8 @@ def read_matgas(fields: dict[str, Any], path: Path) -> Reading:
     low, high = [(junctions.id, junctions.p_min)], [(junctions.id, junctions.p_max)]
     low += [(c.fr_junction, c.inlet_p_min), (c.to_junction, c.outlet_p_min)]
     high += [(c.fr_junction, c.inlet_p_max), (c.to_junction, c.outlet_p_max)]
+    slack = junctions[junctions.junction_type == SLACK]
+    low, high = [*low, (slack.id, slack.p_nominal)], [*high, (slack.id, slack.p_nominal)]
     least, most = (pd.concat([limit.set_axis(node) for node, limit in side]).groupby(level=0) for side in (low, high))
     add(
         "gas_nodes",
@@ -89,21 +102,27 @@ def read_matgas(fields: dict[str, Any], path: Path) -> Reading:
     reading.note(
         "The pipes' own pressure limits are left out, though they are tighter than a node's", ids(pipes.id[tighter])
     )
+    reading.note("Slack junctions are held at their p_nominal", ids(slack.id))
 
-    direction = pipes.get("flow_direction", 0 * pipes.id).map({1: "forward", -1: "backward"})
+    backward, forward = _ways(pipes)
+    direction = np.select([~backward, ~forward], ["forward", "backward"], "")
     geometry = {"length_km": pipes.length * units.km, "diameter_m": pipes.diameter * units.metres}
     add("pipes", "pipe", **geometry, friction=pipes.friction_factor, direction=direction)
-    add("compressors", "compressor", ratio_max=c.c_ratio_max, flow_max=c.flow_max * units.flow)
-    reading.note("Compressors pass gas one way, at any ratio from 1, with no limit on power and no cost", ids(c.id))
-    ratios = {"ratio_min": r.reduction_factor_min, "ratio_max": r.reduction_factor_max}
-    add("regulators", "regulator", **ratios, flow_max=r.flow_max * units.flow)
-    reading.note("Regulators pass gas one way only", ids(r.id[r.flow_min < 0]))
-    reading.parts["valves"] = [
-        {"name": f"{kind} {row.id:.15g}", "from_node": row.fr_junction, "to_node": row.to_junction}
-        for kind in ("short_pipe", "valve", "resistor")
-        for row in tables[kind].itertuples()
-    ]
-    reading.note("Valves are taken as open", ids(tables["valve"].id))
+
+    kind, limits = _column(c, "directionality", COMPRESSES_BOTH_WAYS), _flow_limits(c, units)
+    reverses = (limits["flow_min"] < 0) & kind.isin([COMPRESSES_BOTH_WAYS, BYPASSED_BACKWARD])
+    modes = {"two_way": reverses & (kind == COMPRESSES_BOTH_WAYS)}
+    modes["bypass"] = np.where(reverses & (kind == BYPASSED_BACKWARD), "backward", "")
+    add("compressors", "compressor", ratio_min=c.c_ratio_min, ratio_max=c.c_ratio_max, **limits, **modes)
+    reading.note("Compressors have no limit on power and no cost", ids(c.id))
+
+    # GasModels lets any regulator close, and gas that goes backward through one keeps its pressure.
+    ratios, limits = {"ratio_min": r.reduction_factor_min, "ratio_max": r.reduction_factor_max}, _flow_limits(r, units)
+    bypass = np.where(limits["flow_min"] < 0, "backward", "")
+    add("regulators", "regulator", **ratios, **limits, bypass=bypass, switchable=True)
+    reading.parts["valves"] = pd.concat(
+        [_valves(tables[kind], kind, units) for kind in ("short_pipe", "valve", "resistor")]
+    )
     reading.note("Resistors are taken as short pipes, with no loss", ids(tables["resistor"].id))
 
     w, d = tables["receipt"], tables["delivery"]
@@ -126,6 +145,28 @@ def read_matgas(fields: dict[str, Any], path: Path) -> Reading:
         "These tables are left out", [n for n, v in fields.items() if n not in read and getattr(v, "rows", False)]
     )
     return reading
+
+
+def _column(table: pd.DataFrame, name: str, default: float) -> pd.Series:
+    return table[name].fillna(default) if name in table else pd.Series(default, table.index)
+
+
+def _ways(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Whether gas may pass backward, and whether it may pass forward."""
+    direction = _column(table, "flow_direction", 0)
+    return (_column(table, "is_bidirectional", 1) != 0) & (direction != 1), direction != -1
+
+
+def _flow_limits(table: pd.DataFrame, units: _Units) -> dict[str, pd.Series]:
+    backward, forward = _ways(table)
+    least, most = _column(table, "flow_min", -np.inf) * units.flow, _column(table, "flow_max", np.inf) * units.flow
+    return {"flow_min": least.where(backward, least.clip(lower=0)), "flow_max": most.where(forward, 0)}
+
+
+def _valves(table: pd.DataFrame, kind: str, units: _Units) -> pd.DataFrame:
+    ends = {"from_node": ids(table.fr_junction), "to_node": ids(table.to_junction)}
+    names = [f"{kind} {number}" for number in ids(table.id)]
+    return pd.DataFrame({"name": names, **ends, **_flow_limits(table, units), "switchable": kind == "valve"})
 
 
 def steady_load(deliveries: pd.DataFrame) -> list[dict]:
@@ -160,16 +201,12 @@ def _table(reading: Reading, fields: dict[str, Any], name: str) -> pd.DataFrame:
     matrix, standard = fields.get(name, Matrix(name, [])), COLUMNS[name]
     matrix.require_equal_rows()
     is_named = set(standard) <= set(matrix.header) and len(set(matrix.header)) == len(matrix.header)
-    names = matrix.header if is_named else [*standard, *["offer_price"] * (name == "receipt")]
+    names = matrix.header if is_named else [*standard, *OPTIONAL.get(name, ())]
     table = matrix.table(names, len(standard))
     if (more := fields.get(f"{name}_data")) is not None:
         if len(more.rows) != len(table):
             raise InputError(f"{more.label}: it has {len(more.rows)} rows, and mgc.{name} has {len(table)}.")
-        used = [
-            column
-            for column in more.header
-            if (name, column) in (("pipe", "flow_direction"), ("receipt", "offer_price"))
-        ]
+        used = [column for column in more.header if column in FURTHER]
         table[used] = more.table(more.header, 0)[used].to_numpy()
         reading.note(f"These columns of mgc.{name}_data are left out", [c for c in more.header if c not in used])
     reading.note(f"Out of service, and left out of {name}", ids(table.id[table.status <= 0]))

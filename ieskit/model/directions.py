@@ -1,4 +1,4 @@
-"""Line 1 of Algorithm 2: which way the gas flows in each pipe and step.
+"""Which way the gas may flow in each pipe and step: as the user says, or as line 1 of Algorithm 2 finds.
 
 Weymouth says that drop = resistance·flow, with resistance = |flow| / (K²·(π_from + π_to)). With the
 resistances held, the network is linear and needs no directions. So the mean scenario is dispatched that way,
@@ -6,6 +6,7 @@ with a fractional commitment, and the resistances follow the flows until both se
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,7 +19,7 @@ from ieskit.model.pipe_laws import Along, PipeLaw
 from ieskit.problem.compile import Compiled
 from ieskit.problem.convex import solve_relaxed
 from ieskit.problem.statement import Statement
-from ieskit.solvers.program import LINEAR, Program
+from ieskit.solvers.program import Program
 from ieskit.system.pipe_constants import pipe_table
 from ieskit.system.system import System
 
@@ -28,15 +29,29 @@ STILL = 1e-3  # bar: where flow/K is smaller, the pipe keeps the direction that 
 MISMATCH_PRICE = 1e3  # for each bar that a drop is off, in multiples of the dearest well's cost
 
 
-def find_directions(system: System, law: PipeLaw) -> xr.DataArray:
+def directions_of(system: System, law: PipeLaw, asked: xr.DataArray | str | None) -> xr.DataArray:
+    """1 (forward), −1 (backward) or 0 (either way) for each pipe and step."""
+    if isinstance(asked, str) and asked == "mean":
+        return _mean_directions(system, law)
+    listed = _listed_directions(system)
+    return listed if asked is None else (given := _checked(asked, system)).where(given != 0, listed)
+
+
+def _listed_directions(system: System) -> xr.DataArray:
+    direction = system.dataset("pipes").direction
+    sign = 1 * (direction == "forward") - 1 * (direction == "backward")
+    return sign.expand_dims(time=system.time, axis=1).copy()
+
+
+def _mean_directions(system: System, law: PipeLaw) -> xr.DataArray:
     """1 or −1 for each pipe and step: the table's direction, or that of the mean scenario's physical flow."""
     pipes = pipe_table(system)
-    given = xr.where(pipes.direction == "backward", -1, 1).expand_dims(time=system.time, axis=1).copy()
+    given = xr.where(_listed_directions(system) < 0, -1, 1)
     if (pipes.direction != "").all():
         return given
     statement = Statement((mean := _mean_scenario(system)).probability)
     assemble(statement, mean, _Resistive(pressure_drop_cost=law.pressure_drop_cost, linepack=law.linepack), given)
-    compiled = Compiled(statement)
+    compiled = Compiled(statement, rescale=False)
     loss, carried, mean_pressure = (compiled.places(name).ravel() for name in ("loss", "carried", "mean_pressure"))
     program = compiled.problem.scenarios[0]
 
@@ -57,15 +72,15 @@ def find_directions(system: System, law: PipeLaw) -> xr.DataArray:
     return given.where(pipes.direction != "", given * found)
 
 
-def checked_directions(directions: xr.DataArray, system: System) -> xr.DataArray:
+def _checked(directions: Any, system: System) -> xr.DataArray:
     """A user's directions, in the order of the system's pipes and steps."""
     try:
         ordered = directions.sel(pipeline=system.pipes.index.to_numpy(), time=system.time.to_numpy())
         values = ordered.transpose("pipeline", "time").to_numpy()
     except (AttributeError, KeyError, ValueError):
-        raise InputError("directions must be a DataArray with every pipeline and time of the system.") from None
-    if not np.isin(values, (1, -1)).all():
-        raise InputError("directions must hold only 1 (forward) and -1 (backward).")
+        raise InputError('directions must be "mean", or a DataArray with every pipeline and time.') from None
+    if not np.isin(values, (1, -1, 0)).all():
+        raise InputError("directions must hold only 1 (forward), -1 (backward) and 0 (as in the pipes' table).")
     return xr.DataArray(values.astype(int), [system.pipes.index.rename("pipeline"), system.time])
 
 
@@ -89,15 +104,9 @@ class _Resistive(PipeLaw):
 
 
 def _with_resistance(program: Program, loss: np.ndarray, carried: np.ndarray, resistance: np.ndarray) -> Program:
-    rows, zero = np.arange(len(loss)), np.zeros(len(loss))
+    rows = np.arange(len(loss))
     entries = (np.r_[np.ones(len(rows)), -resistance], (np.r_[rows, rows], np.r_[loss, carried]))
-    return program.but(
-        matrix=sp.vstack([program.matrix, sp.csr_array(entries, shape=(len(rows), len(program.cost)))], format="csr"),
-        row_lower=np.r_[program.row_lower, zero],
-        row_upper=np.r_[program.row_upper, zero],
-        kind=np.r_[program.kind, np.full(len(rows), LINEAR)],
-        lazy=np.r_[program.lazy, zero > 0],
-    )
+    return program.with_rows(sp.csr_array(entries, shape=(len(rows), len(program.cost))), 0.0, 0.0)
 
 
 def _mean_scenario(system: System) -> System:

@@ -24,6 +24,10 @@ def fingerprint(compiled: Compiled) -> str:
         columns = (getattr(program, name) for name in COLUMN_FIELDS)
         digest.update(seen[id(program.matrix)])
         digest.update(_of(*columns, program.row_lower[stated], program.row_upper[stated], program.offset))
+    if not compiled.branches.is_stated.all():
+        b, modes = compiled.branches, compiled.branches.modes
+        digest.update(_of(b.columns, b.unit, b.tallies, modes.branch, modes.sign, modes.low, modes.high))
+        digest.update(_of(np.nan_to_num(modes.floors), modes.weights))
     digest.update(_of(compiled.probability, compiled.problem.penalty_scale))
     digest.update(data_fingerprint(compiled).encode())
     return digest.hexdigest()

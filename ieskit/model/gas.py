@@ -1,4 +1,4 @@
-"""The gas network, apart from its pipes."""
+"""The gas network, apart from what joins its nodes."""
 
 import xarray as xr
 
@@ -48,44 +48,6 @@ class Storages(Component):
         m.cost("gas_storage", s.cost * withdrawal)
 
 
-class Compressors(Component):
-    """Equation (11). The flow is what is delivered; the fuel, if any, is taken on top at the inlet."""
-
-    table, priced = TABLES["compressors"], True
-
-    def build(self, m: Builder, c: xr.Dataset) -> None:
-        inlet, outlet = end_pressures(m, c)
-        flow = m.variable("compressor_flow", c, 0, c.flow_max)
-        m.require("compression_min", outlet - inlet >= 0)
-        m.require("compression_max", outlet - c.ratio_max * inlet <= 0)
-        m.supply("gas", c.from_node, -(1 + c.fuel_share) * flow)
-        m.supply("gas", c.to_node, flow)
-
-
-class Valves(Component):
-    """An open valve or a short pipe makes two pressures one. A closed valve passes nothing."""
-
-    table, priced = TABLES["valves"], True
-
-    def build(self, m: Builder, v: xr.Dataset) -> None:
-        start, end = end_pressures(m, v)
-        most = v.flow_max.where(v.open == 1, 0)
-        carry(m, v, m.variable("valve_flow", v, -most, most))
-        m.require("valve_pressure", start - end == 0, where=v.open == 1)
-
-
-class Regulators(Component):
-    """Gas passes one way, and loses as much pressure as is wanted."""
-
-    table, priced = TABLES["regulators"], True
-
-    def build(self, m: Builder, r: xr.Dataset) -> None:
-        inlet, outlet = end_pressures(m, r)
-        carry(m, r, m.variable("regulator_flow", r, 0, r.flow_max))
-        m.require("reduction_min", outlet - r.ratio_min * inlet >= 0)
-        m.require("reduction_max", outlet - r.ratio_max * inlet <= 0)
-
-
 class PowerToGas(Component):
     """Power is drawn at a bus, and gas fed in at a node."""
 
@@ -104,6 +66,12 @@ def least_level(m: Builder, store: xr.Dataset) -> xr.DataArray:
 
 def end_pressures(m: Builder, branches: xr.Dataset) -> tuple[Expression, Expression]:
     return at(m.variables["pressure"], branches.from_node), at(m.variables["pressure"], branches.to_node)
+
+
+def end_labels(m: Builder, branches: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """linopy's labels of those two pressures."""
+    labels = m.variables["pressure"].labels
+    return at(labels, branches.from_node), at(labels, branches.to_node)
 
 
 def carry(m: Builder, branches: xr.Dataset, flow: Linear) -> None:

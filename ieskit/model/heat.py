@@ -5,6 +5,7 @@ import xarray as xr
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
 from ieskit.model.network import add_balance, add_shedding
+from ieskit.model.units import with_usable_capacity
 from ieskit.system.schema import TABLES
 
 
@@ -22,7 +23,7 @@ class CombinedPlants(Component):
     table = TABLES["chp"]
 
     def build(self, m: Builder, c: xr.Dataset) -> None:
-        u, power = at(m.system.dataset("units"), c.unit), at(m.variables["power"], c.unit)
+        u, power = at(with_usable_capacity(m, m.system.dataset("units")), c.unit), at(m.variables["power"], c.unit)
         heat = m.variable("chp_heat", c, 0, c.heat_max)
         lost, most = c.power_loss * heat, at(m.system.array("unit_max"), c.unit).clip(max=u.p_max)
         held = at(m.variables["reserve"], c.unit) if "reserve" in m.variables else 0

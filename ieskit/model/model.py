@@ -1,13 +1,14 @@
 """The Model: every piece of physics that a system has, put together."""
 
 import time
+from typing import Literal
 
 import xarray as xr
 
 from ieskit.errors import InputError
 from ieskit.limits import require_within
 from ieskit.model.assembly import assemble
-from ieskit.model.directions import checked_directions, find_directions
+from ieskit.model.directions import directions_of
 from ieskit.model.pipe_laws import Cone, PipeLaw
 from ieskit.problem.statement import Statement
 from ieskit.system.schema import TABLES
@@ -18,13 +19,18 @@ from ieskit.wind.scenarios import with_scenarios
 class Model(Statement):
     """The stochastic unit commitment of a system, as a linopy model that users may add to.
 
-    `pipe_law` is the paper's cone unless given. `directions` is 1 (forward) or −1 for each `pipeline` and
-    `time`. Unless given, it comes from the pipes' table, and is found where that leaves it open.
+    `pipe_law` is the paper's cone unless given. A pipe whose table gives no direction carries gas either way, in
+    each step and scenario. `directions` restricts that: "mean" holds all scenarios to the directions of the mean
+    one, as the paper does, and an array gives 1 (forward), −1 or 0 (as in the table) for each `pipeline` and `time`.
     The model keeps its own copy of the system, with the wind drawn if it was a forecast.
     """
 
     def __init__(
-        self, system: System, *, pipe_law: PipeLaw | None = None, directions: xr.DataArray | None = None
+        self,
+        system: System,
+        *,
+        pipe_law: PipeLaw | None = None,
+        directions: xr.DataArray | Literal["mean"] | None = None,
     ) -> None:
         if not isinstance(system, System):
             raise InputError(f"A Model is made from a System, such as read_case returns, not from {system!r}.")
@@ -34,10 +40,7 @@ class Model(Statement):
         self.system = with_scenarios(system)
         _require_within_limits(self.system)
         self.pipe_law = pipe_law or Cone()
-        if directions is None:
-            self.directions = find_directions(self.system, self.pipe_law)
-        else:
-            self.directions = checked_directions(directions, self.system)
+        self.directions = directions_of(self.system, self.pipe_law, directions)  # 0 is either way
         super().__init__(self.system.probability, self.system.name)
         assemble(self, self.system, self.pipe_law, self.directions)
         self.build_seconds = time.perf_counter() - started

@@ -1,22 +1,36 @@
-"""Ways to model the Weymouth equation (15). Each is an object with an `add` method."""
+"""Ways to model the Weymouth equation (15). Each is an object that adds its rules to a model."""
 
 from dataclasses import dataclass, field
 from itertools import combinations
+from typing import Any
 
+import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ieskit.errors import InputError
 from ieskit.model.builder import Builder, at
+from ieskit.model.gas import end_labels, end_pressures
+from ieskit.problem.modes import Family, Mode
 from ieskit.problem.statement import Expression
 
-WEYMOUTH = "weymouth"  # the name of the cones that exact dispatch closes
+WEYMOUTH = "weymouth"  # the name of the law's cones, and of its branches
+
+
+@dataclass(frozen=True)
+class Network:
+    """All the pipes, with their flows from `from_node` to `to_node`."""
+
+    pipes: xr.Dataset
+    flow: linopy.Variable
+    is_free: xr.DataArray  # whether the gas may flow either way in some step
+    is_original: xr.DataArray  # false for a pipe that is tied to an identical one
 
 
 @dataclass(frozen=True)
 class Along:
-    """Each pipe as the gas sees it, from inlet to outlet."""
+    """Pipes as the gas sees them, from inlet to outlet."""
 
     pipes: xr.Dataset
     flow: Expression
@@ -26,6 +40,17 @@ class Along:
     inlet_node: xr.Dataset
     outlet_node: xr.Dataset
     direction: xr.DataArray
+
+    @classmethod
+    def of(cls, m: Builder, p: xr.Dataset, flow: linopy.Variable, direction: xr.DataArray) -> "Along":
+        nodes, (at_from, at_to) = m.system.dataset("gas_nodes"), end_pressures(m, p)
+        inlet, outlet = at_from, at_to
+        if (direction < 0).any():
+            inlet = (direction > 0) * at_from + (direction < 0) * at_to
+            outlet = (direction > 0) * at_to + (direction < 0) * at_from
+        inlets = at(nodes, p.from_node.where(direction > 0, p.to_node))
+        outlets = at(nodes, p.to_node.where(direction > 0, p.from_node))
+        return cls(p, direction * flow, inlet, outlet, direction * (at_from - at_to), inlets, outlets, direction)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,12 +65,22 @@ class PipeLaw:
     linepack: bool = True
 
     def add(self, m: Builder, gas: Along) -> None:
+        """The rules of pipes whose direction is given."""
         raise NotImplementedError
+
+    def add_all(self, m: Builder, network: Network) -> None:
+        """The rules of all pipes."""
+        if network.is_free.any():
+            raise InputError(f'{type(self).__name__} needs every pipe\'s direction. Give them, or directions="mean".')
+        self.add(m, Along.of(m, network.pipes, network.flow, m.directions))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cone(PipeLaw):
-    """The relaxation of Algorithm 2. `chord=False` leaves out (23), and asks only for flow ≥ 0."""
+    """The relaxation of Algorithm 2, a second-order cone. `chord=False` leaves out (23), and asks only for flow ≥ 0.
+
+    A pipe without a direction gets the convex hull of its two directions.
+    """
 
     chord: bool = True
 
@@ -53,6 +88,38 @@ class Cone(PipeLaw):
         flow = gas.flow / gas.pipes.flow_constant  # in bar, like the pressures
         m.cone(WEYMOUTH, [flow, gas.outlet], gas.inlet)  # which implies inlet ≥ outlet
         m.require("least_flow", flow - gas.drop >= 0 if self.chord else flow >= 0)
+        m.statement.stand_ins |= {WEYMOUTH, "least_flow"}
+
+    def floors(self, inlet_node: xr.Dataset, outlet_node: xr.Dataset) -> list[tuple[Any, Any, Any]]:
+        """The same limits from below, as (a, b, c) with flow / K ≥ a·inlet + b·outlet + c."""
+        return [(1, -1, 0) if self.chord else (0, 0, 0)]
+
+    def add_all(self, m: Builder, network: Network) -> None:
+        p, is_free, nodes = network.pipes, network.is_free, m.system.dataset("gas_nodes")
+        if not is_free.any():
+            self.add(m, Along.of(m, p, network.flow, m.directions))
+        elif not is_free.all():
+            given = {"pipeline": np.flatnonzero(~is_free)}
+            self.add(m, Along.of(m, p.isel(given), network.flow.isel(given), m.directions.isel(given)))
+
+        def direction(sign: int, inlet: xr.DataArray, outlet: xr.DataArray) -> Mode:
+            floors = self.floors(at(nodes, inlet), at(nodes, outlet)) if is_free.any() else []
+            floors = [(xr.where(is_free, a, np.nan), b, c) for a, b, c in floors]
+            return Mode(
+                where=m.directions != -sign, sign=sign, ratio=(0, 1), floors=floors, tallies={"drop": (0, 1, -1)}
+            )
+
+        start, end = end_labels(m, p)
+        m.statement.branches[WEYMOUTH] = Family(
+            flow=network.flow.labels,
+            start=start,
+            end=end,
+            modes=[direction(1, p.from_node, p.to_node), direction(-1, p.to_node, p.from_node)],
+            where=network.is_original,
+            constant=p.flow_constant,
+            stated=~is_free,
+            tallies={"drop": m.variables["pressure_drop"].labels.where(is_free, -1)} if is_free.any() else {},
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,15 +132,27 @@ class Envelope(Cone):
 
     def add(self, m: Builder, gas: Along) -> None:
         super().add(m, gas)
-        limits = [node[end] for node in (gas.inlet_node, gas.outlet_node) for end in ("pressure_min", "pressure_max")]
-        boxes, box_of = np.unique(
-            np.stack([limit.values.ravel() for limit in limits], axis=1), axis=0, return_inverse=True
-        )
-        planes = np.array([_planes_below(*box) for box in boxes])[box_of.reshape(limits[0].shape)]
-        coords = [*(limits[0].indexes[dim] for dim in limits[0].dims), pd.RangeIndex(planes.shape[2], name="plane")]
-        a, b, c = (xr.DataArray(planes[..., i], coords) for i in range(3))
+        a, b, c = _planes(gas.inlet_node, gas.outlet_node)
         flow = gas.flow / gas.pipes.flow_constant
         m.require("envelope", flow - a * gas.inlet - b * gas.outlet >= c, where=(a != 0) | (b != 0) | (c != 0))
+        m.statement.stand_ins.add("envelope")
+
+    def floors(self, inlet_node: xr.Dataset, outlet_node: xr.Dataset) -> list[tuple[Any, Any, Any]]:
+        a, b, c = _planes(inlet_node, outlet_node)
+        a = a.where((a != 0) | (b != 0) | (c != 0))
+        planes = [
+            (a.isel(plane=n, drop=True), b.isel(plane=n, drop=True), c.isel(plane=n, drop=True)) for n in range(3)
+        ]
+        return [*super().floors(inlet_node, outlet_node), *planes]
+
+
+def _planes(inlet_node: xr.Dataset, outlet_node: xr.Dataset) -> list[xr.DataArray]:
+    """The a, b and c of each pipe's three planes."""
+    limits = [node[end] for node in (inlet_node, outlet_node) for end in ("pressure_min", "pressure_max")]
+    boxes, box_of = np.unique(np.stack([limit.values.ravel() for limit in limits], axis=1), axis=0, return_inverse=True)
+    planes = np.array([_planes_below(*box) for box in boxes])[box_of.reshape(limits[0].shape)]
+    coords = [*(limits[0].indexes[dim] for dim in limits[0].dims), pd.RangeIndex(3, name="plane")]
+    return [xr.DataArray(planes[..., i], coords) for i in range(3)]
 
 
 def _planes_below(inlet_min: float, inlet_max: float, outlet_min: float, outlet_max: float) -> np.ndarray:
@@ -100,13 +179,23 @@ class Piecewise(PipeLaw):
         if not isinstance(self.segments, int | np.integer) or self.segments < 1:
             raise InputError(f"segments must be a whole number of at least 1, not {self.segments!r}.")
 
-    def add(self, m: Builder, gas: Along) -> None:
-        nodes, p = m.system.dataset("gas_nodes"), gas.pipes
+    def add_all(self, m: Builder, network: Network) -> None:
+        nodes, p, is_open = m.system.dataset("gas_nodes"), network.pipes, m.directions == 0
+        gas = Along.of(m, p, network.flow, m.directions.where(~is_open, 1))
         pressure = m.variables["pressure"].to_linexpr()
         squared = self._square(m, "pressure", nodes, pressure, nodes.pressure_min, nodes.pressure_max)
-        most = (gas.inlet_node.pressure_max**2 - gas.outlet_node.pressure_min**2).clip(min=0) ** 0.5
-        flow_squared = self._square(m, "flow", p, gas.flow / p.flow_constant, 0 * most, most)
-        m.require(WEYMOUTH, flow_squared - gas.direction * (at(squared, p.from_node) - at(squared, p.to_node)) == 0)
+        fall = gas.direction * (at(squared, p.from_node) - at(squared, p.to_node))
+        flow, most = gas.flow / p.flow_constant, _most_flow(gas.inlet_node, gas.outlet_node)
+        if is_open.any():  # the flow is what goes forward less what goes backward, and one of them is zero
+            most_back = _most_flow(gas.outlet_node, gas.inlet_node) * is_open
+            back, is_back = m.variable("backward_flow", p, 0), m.variable("flows_backward", p, binary=True)
+            flow = flow + back
+            fall = fall + self._square(m, "backward_flow", p, back.to_linexpr(), 0 * most_back, most_back)
+            m.require("backward_only", back - most_back * is_back <= 0)
+            m.require("forward_only", flow + most * is_back <= most)
+            for name, sign in (("drop_forward", 1), ("drop_backward", -1)):
+                m.require(name, m.variables["pressure_drop"] - sign * gas.drop >= 0, where=network.is_free)
+        m.require(WEYMOUTH, self._square(m, "flow", p, flow, 0 * most, most) - fall == 0)
 
     def _square(
         self, m: Builder, name: str, over: xr.Dataset, x: Expression, low: xr.DataArray, high: xr.DataArray
@@ -127,3 +216,8 @@ class Piecewise(PipeLaw):
             m.require(f"{name}_empty_after", after - full <= 0)
         begin = low + width * segment
         return (((begin + width) ** 2 - begin**2) * fill).sum("segment") + low**2
+
+
+def _most_flow(inlet_node: xr.Dataset, outlet_node: xr.Dataset) -> xr.DataArray:
+    """Over K, so in bar."""
+    return (inlet_node.pressure_max**2 - outlet_node.pressure_min**2).clip(min=0) ** 0.5

@@ -7,36 +7,42 @@ import xarray as xr
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
 from ieskit.model.gas import carry, end_pressures
-from ieskit.model.pipe_laws import Along
+from ieskit.model.pipe_laws import Network
 from ieskit.problem.statement import Linear
 from ieskit.system.pipe_constants import pipe_table
 from ieskit.system.schema import TABLES
 
 
 class Pipes(Component):
-    """The pipes, with gas flowing along the model's directions: 1 or −1 for each pipe and step."""
+    """The pipes. The model's directions are 1 or −1 for each pipe and step, or 0 where gas may flow either way."""
 
     table, priced = TABLES["pipes"], True
 
     def build(self, m: Builder, p: xr.Dataset) -> None:
-        p, nodes, law, direction = pipe_table(m.system), m.system.dataset("gas_nodes"), m.pipe_law, m.directions
+        p, law = pipe_table(m.system), m.pipe_law
         flow, (at_from, at_to) = m.variable("gas_flow", p), end_pressures(m, p)
         if law.linepack:
             _add_linepack(m, p, flow, at_from + at_to)
         else:
             carry(m, p, flow)
-        _tie_twins(m, p, flow, direction)
+        first_twin = _first_twins(p, m.directions)
+        _tie_twins(m, "parallel_flow", flow, first_twin, _orientation(p))
 
-        drop = direction * (at_from - at_to)
-        inlet, outlet = at_from, at_to
-        if (direction < 0).any():
-            inlet = (direction > 0) * at_from + (direction < 0) * at_to
-            outlet = (direction > 0) * at_to + (direction < 0) * at_from
-        inlets = at(nodes, p.from_node.where(direction > 0, p.to_node))
-        outlets = at(nodes, p.to_node.where(direction > 0, p.from_node))
-        law.add(m, Along(p, direction * flow, inlet, outlet, drop, inlets, outlets, direction))
+        drop: Linear = m.directions * (at_from - at_to)
+        if (is_free := (m.directions == 0).any("time")).any():
+            drop = _add_drop(m, p, drop, is_free, first_twin)
+        law.add_all(m, Network(p, flow, is_free, first_twin == np.arange(len(first_twin))))
         if law.pressure_drop_cost:
             m.cost("pressure_drop", m.system.pressure_drop_cost * drop)  # line 7 of Algorithm 2
+
+
+def _add_drop(m: Builder, p: xr.Dataset, signed: Linear, is_free: xr.DataArray, first_twin: xr.DataArray) -> Linear:
+    """The fall in pressure along the flow. Where the gas may flow either way, it is up to the pipe law."""
+    drop = m.variable("pressure_drop", p)
+    given = m.require("pressure_drop_definition", drop - signed == 0, where=~is_free)
+    m.implies(given.labels, drop.labels.where(~is_free, -1))
+    _tie_twins(m, "parallel_drop", drop, first_twin.where(is_free, np.arange(len(first_twin))))
+    return drop
 
 
 def _add_linepack(m: Builder, p: xr.Dataset, flow: linopy.Variable, both_pressures: Linear) -> None:
@@ -51,20 +57,30 @@ def _add_linepack(m: Builder, p: xr.Dataset, flow: linopy.Variable, both_pressur
     m.supply("gas", p.to_node, m.define("outflow", p, flow - half_packed))
 
 
-def _tie_twins(m: Builder, p: xr.Dataset, flow: linopy.Variable, direction: xr.DataArray) -> None:
-    """Identical parallel pipes carry equal flow. Weymouth implies it, but its relaxation does not."""
-    sign = xr.where(p.from_node < p.to_node, 1, -1)
+def _orientation(p: xr.Dataset) -> xr.DataArray:
+    """1 or −1, so that pipes between the same two nodes count their flows the same way."""
+    return xr.where(p.from_node < p.to_node, 1, -1)
+
+
+def _first_twins(p: xr.Dataset, direction: xr.DataArray) -> xr.DataArray:
+    """For each pipe, the position of the first that is identical and parallel to it, which may be itself."""
     first_of: dict[tuple, int] = {}
     keys = zip(
         map(frozenset, zip(p.from_node.values, p.to_node.values, strict=True)),
         p.flow_constant.values,
         p.linepack_constant.values,
-        map(tuple, (sign * direction).values),
+        map(tuple, (_orientation(p) * direction).values),
         strict=True,
     )
-    twin = np.array([first_of.setdefault(key, position) for position, key in enumerate(keys)])
-    if (copy := xr.DataArray(twin != np.arange(len(twin)), [p.indexes["pipeline"]])).any():
-        same_way = sign * flow
-        original = same_way.isel(pipeline=twin).assign_coords(pipeline=p.pipeline)
-        tie = m.require("parallel_flow", same_way - original == 0, where=copy)
-        m.implies(tie.labels, flow.labels.where(copy, -1))
+    return xr.DataArray([first_of.setdefault(key, n) for n, key in enumerate(keys)], [p.indexes["pipeline"]])
+
+
+def _tie_twins(
+    m: Builder, name: str, x: linopy.Variable, first_twin: xr.DataArray, sign: xr.DataArray | int = 1
+) -> None:
+    """Identical parallel pipes carry equal flow. Weymouth implies it, but its relaxation does not."""
+    if (is_copy := first_twin != np.arange(len(first_twin))).any():
+        same_way = sign * x
+        original = same_way.isel(pipeline=first_twin.to_numpy()).assign_coords(pipeline=first_twin.pipeline)
+        tie = m.require(name, same_way - original == 0, where=is_copy)
+        m.implies(tie.labels, x.labels.where(is_copy, -1))

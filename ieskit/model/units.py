@@ -1,13 +1,17 @@
 """Thermal units: the commitment, and the output that it allows."""
 
 import linopy
+import numpy as np
 import xarray as xr
 
 from ieskit.model.builder import Builder
 from ieskit.model.component import Component
 from ieskit.model.unit_costs import add_quadratic_cost
 from ieskit.problem.statement import Linear
-from ieskit.system.schema import TABLES
+from ieskit.system.schema import BUILT_IN, TABLES
+
+UNLIMITED = 100  # times all that the system can take: a larger p_max is one that cannot bind
+HEADROOM = 10  # times the same, to which it is cut
 
 
 class Units(Component):
@@ -16,7 +20,7 @@ class Units(Component):
     table = TABLES["units"]
 
     def build(self, m: Builder, u: xr.Dataset) -> None:
-        u = _per_step(m, u)
+        u = _per_step(m, with_usable_capacity(m, u))
         on, start, stop = _add_commitment(m, u)
         above = m.variable("power_above_min", u, 0)
         power = m.define("power", u, above + u.p_min * on)  # (22)
@@ -35,6 +39,24 @@ class Units(Component):
         if (u.quadratic_cost * u.p_max).any():
             add_quadratic_cost(m, u, power, on)
         m.statement.penalty["on"] = m.step * (u.no_load_cost + u.marginal_cost * u.p_min)
+
+
+def with_usable_capacity(m: Builder, u: xr.Dataset) -> xr.Dataset:
+    """A p_max such as 1e9 stands for "no limit". As a factor of `on`, it would let a unit run while all but off.
+
+    So it is cut to a multiple of all that the system could ever take, which changes no dispatch. What a component of
+    the user's own may draw is not known, and with one it stays as it is.
+    """
+    s = m.system
+    if s.tables.keys() - set(BUILT_IN):
+        return u
+    loads = [s.array(name).clip(min=0).sum(axis=0).max() for name in ("power_load", "reserve_requirement")]
+    heat = s.array("heat_load").clip(min=0).sum("heat_node").max().item() + s.heat_storages.charge_max.sum()
+    lost_in_links = abs(1 - s.links.efficiency) * np.maximum(s.links.flow_max.abs(), s.links.flow_min.abs())
+    drawn = s.batteries.charge_max.sum() + s.power_to_gas.p_max.sum() + lost_in_links.sum()
+    for_heat = heat * ((1 / s.heat_pumps.cop).sum() + s.chp.power_loss.sum())
+    most = np.fmax(float(sum(loads)) + drawn + for_heat, np.fmax(u.p_min, u.initial_output))
+    return u.assign(p_max=u.p_max.where((u.p_max <= UNLIMITED * most) | (most == 0), HEADROOM * most))
 
 
 def _per_step(m: Builder, u: xr.Dataset) -> xr.Dataset:

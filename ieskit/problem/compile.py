@@ -1,15 +1,18 @@
 """Cutting a linopy model into a first stage and one program for each scenario."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ieskit.errors import InputError
+from ieskit.problem.branches import Branches
 from ieskit.problem.elimination import Elimination
 from ieskit.problem.labels import Columns, by_scenario, of_scenario
 from ieskit.problem.problem import Problem, extensive_form
 from ieskit.problem.rows import Rows, SortedRows
+from ieskit.problem.scaling import Scaling
 from ieskit.problem.statement import Expression, Statement
 from ieskit.solvers.program import Program, Solution
 
@@ -24,9 +27,13 @@ class _Cost(NamedTuple):
 
 
 class Compiled:
-    """A `Problem`, and what it takes to give its solutions their labels back."""
+    """A `Problem`, and what it takes to give its solutions their labels and their units back.
 
-    def __init__(self, statement: Statement) -> None:
+    `blocks` and `branches` are the scenarios before any column is eliminated. Without `rescale`, every variable and
+    row keeps the unit that the model has.
+    """
+
+    def __init__(self, statement: Statement, *, rescale: bool = True) -> None:
         if statement.linopy.objective.expression.nterm and not statement.objective_sign:
             raise InputError("The linopy model has an objective of its own. State costs with model.add_cost.")
         self.statement = statement
@@ -41,11 +48,24 @@ class Compiled:
 
         first, self.blocks = self._programs()
         implied, defining = self._implied(statement)
-        weights, step = self.probability, columns.step
+        stand_ins = self._stand_ins(statement)
+        weights, step, variable = self.probability, columns.step, self._variable_of_column(statement)
         if self.rows.spanning:
-            implied, defining = self._merge_scenarios(first, implied, defining)
-            weights, step = np.ones(1), self._repeated(step)
-        self.elimination = Elimination(self.blocks, implied, defining, columns.first_stage)
+            self._merge_scenarios(first)
+            implied, step, variable = map(self._repeated, (implied, step, variable))
+            defining, stand_ins = map(self._repeated_rows, (defining, stand_ins))
+            weights = np.ones(1)
+
+        scaling = Scaling(first, self.blocks[0], variable, rescale)
+        self.unit, self.row_unit = scaling.unit, scaling.of_rows(self.blocks[0])
+        [first] = scaling.applied_to([first], scaling.of_rows(first))
+        self.blocks = scaling.with_far_rows_lazy(scaling.applied_to(self.blocks, self.row_unit))
+        far = scaling.far_limits(self.blocks)
+        self.branches = self._branches(statement, far)
+
+        stay = np.arange(len(implied)) < columns.first_stage
+        stay[np.r_[self.branches.columns.ravel(), self.branches.tallies[self.branches.tallies >= 0]]] = True
+        self.elimination = Elimination(self.blocks, implied, defining, stay, far)
         self.problem = Problem(
             first=first,
             scenarios=tuple(self.elimination.reduce(block) for block in self.blocks),
@@ -58,7 +78,9 @@ class Compiled:
                 n for n in (*statement.linopy.binaries, *statement.linopy.integers) if columns.stage[n] == 2
             ),
             spanning=tuple(self.rows.spanning),
-        )
+            units=self.unit[: columns.decisions],
+            stand_ins=self.elimination.rows(stand_ins),
+        ).with_branches(self.branches.renumbered(np.searchsorted(self.elimination.kept, np.arange(len(implied)))))
 
     def _cost(self, kind: str, part: Expression) -> _Cost:
         terms, const = self.columns.scenario_terms(kind, part, part.const)
@@ -119,9 +141,36 @@ class Compiled:
                 defining |= found
         return implied, defining
 
-    def _merge_scenarios(
-        self, first: Program, implied: np.ndarray, defining: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _stand_ins(self, statement: Statement) -> np.ndarray:
+        """Which of a scenario's own rows only relax the branches."""
+        names = statement.stand_ins & set(statement.constraints)
+        labels = np.concatenate([[], *(statement.constraints[name].labels.to_numpy().ravel() for name in names)])
+        sizes = np.array([at.size for at in self.rows.cones.values()], int)
+        cones = np.flatnonzero(np.repeat([name in statement.stand_ins for name in self.rows.cones], sizes))
+        return np.isin(self.own.labels, labels[labels >= 0]) | np.isin(self.blocks[0].cone_of_row, cones)
+
+    def _variable_of_column(self, statement: Statement) -> np.ndarray:
+        """A number for each variable. The pressure drop of a resistive branch is counted as its pressures are."""
+        counts = [int((at >= 0).sum()) for at in self.columns.where.values()]
+        variable, column = np.repeat(np.arange(len(counts)), counts), self.columns.column
+        for family in statement.branches.values():
+            for labels in family.tallies.values() if family.constant is not None else ():
+                variable[column[labels.to_numpy()[labels >= 0]]] = variable[column[int(family.start.max())]]
+        return variable
+
+    def _branches(self, statement: Statement, far: np.ndarray) -> Branches:
+        column, size, width = self.columns.column, self.columns.first_stage, self.columns.width
+        branches = Branches.joined([family.flattened(column, self.unit) for family in statement.branches.values()])
+        if not len(branches):
+            return branches
+        if self.rows.spanning:
+            starts = (width - size) * np.arange(len(self.probability))
+            branches = Branches.joined([branches.renumbered(np.arange(width) + start) for start in starts])
+        lower = np.where(far[0], -np.inf, reduce(np.minimum, (block.lower for block in self.blocks)))
+        upper = np.where(far[1], np.inf, reduce(np.maximum, (block.upper for block in self.blocks)))
+        return branches.within(lower, upper)
+
+    def _merge_scenarios(self, first: Program) -> None:
         """Rows that span scenarios make them one."""
         size, count = len(first.cost), len(self.blocks)
         whole = extensive_form(
@@ -130,10 +179,13 @@ class Compiled:
         own = Rows(
             [whole.matrix], whole.row_lower[None], whole.row_upper[None], whole.kind, np.tile(self.own.labels, count)
         )
-        rows = Rows.stacked([own, *self.rows.spanning.values()], len(whole.cost))
-        spanning = np.zeros(len(rows.kind) - len(whole.kind), bool)
-        self.own, self.blocks = rows, [whole.but(lazy=np.r_[whole.lazy, spanning], **rows.fields(0))]
-        return self._repeated(implied), np.r_[np.tile(defining, count), spanning]
+        self.own = Rows.stacked([own, *self.rows.spanning.values()], len(whole.cost))
+        spanning = np.zeros(len(self.own.kind) - len(whole.kind), bool)
+        self.blocks = [whole.but(lazy=np.r_[whole.lazy, spanning], **self.own.fields(0))]
+
+    def _repeated_rows(self, by_row: np.ndarray) -> np.ndarray:
+        repeated = np.tile(by_row, len(self.probability))
+        return np.r_[repeated, np.zeros(len(self.own.kind) - len(repeated), bool)]
 
     def _repeated(self, by_column: np.ndarray) -> np.ndarray:
         size = self.columns.first_stage
@@ -143,25 +195,19 @@ class Compiled:
         scale = np.abs(first.cost[: self.columns.decisions])
         for name, values in statement.penalty.items():
             at = self.columns.where[name]
-            scale[at.to_numpy().ravel()] = np.abs(by_scenario(values, at)[0])
+            scale[at.to_numpy().ravel()] = np.abs(by_scenario(values, at)[0]) * self.unit[at.to_numpy().ravel()]
         return scale
 
     def places(self, name: str) -> np.ndarray:
         """The columns of a variable that is neither implied nor fixed, in a scenario of the problem."""
         return np.searchsorted(self.elimination.kept, self.columns.where[name].to_numpy())
 
-    def cones(self, name: str) -> np.ndarray:
-        """The numbers of the cones with this name, in a scenario of the problem."""
-        named = np.repeat(
-            [key == name for key in self.rows.cones], np.array([at.size for at in self.rows.cones.values()], int)
-        )
-        return np.flatnonzero(np.tile(named, len(self.probability) if self.rows.spanning else 1))
-
     def unpack(self, solutions: list[Solution], priced_rows: list[str]) -> tuple[dict, dict, dict]:
         """The variables, the duals of some constraints and each kind of cost in each scenario, all by name."""
         points, duals = [np.asarray(s.x) for s in solutions], [np.asarray(s.duals) for s in solutions]
         size, count, scenarios = self.columns.first_stage, len(self.probability), self.columns.scenarios
         x = np.array([self.elimination.point(block, point) for block, point in zip(self.blocks, points, strict=True)])
+        x = x * self.unit
         x = np.hstack([np.broadcast_to(x[0, :size], (count, size)), x[:, size:].reshape(count, -1)])
 
         def labelled(values: np.ndarray, at: xr.DataArray) -> xr.DataArray:
@@ -173,6 +219,7 @@ class Compiled:
             array = labelled(x, at)
             variables[name] = array.isel(scenario=0, drop=True) if self.columns.stage[name] < 2 else array
         y = np.array([self.elimination.duals(block, dual) for block, dual in zip(self.blocks, duals, strict=True)])
+        y = y / self.row_unit
         if self.rows.spanning:
             y = y[0, : count * self.rows.own_count].reshape(count, -1)
             y = y / np.where(self.probability > 0, self.probability, np.nan)[:, None]

@@ -14,6 +14,7 @@ from ieskit.errors import OutOfTime
 from ieskit.problem.compile import Compiled
 from ieskit.problem.convex import solve_convex
 from ieskit.problem.cuts import tangents
+from ieskit.problem.hull import Hull
 from ieskit.problem.labels import places
 from ieskit.problem.problem import extensive_form
 from ieskit.solvers.highs import Highs
@@ -41,6 +42,10 @@ class Conflict(NamedTuple):
 def find_conflict(compiled: Compiled, fixed: np.ndarray, deadline: float) -> Conflict | None:
     """Try the first stage, then each scenario, then all together, and then the same with whole numbers."""
     first, count = compiled.problem.first, len(compiled.blocks)
+    blocks, hull = compiled.blocks, None
+    if len(compiled.branches):
+        hull = Hull(compiled.branches, len(blocks[0].cost))
+        blocks = hull.added_to(blocks)
     groups = [[], *([s] for s in range(count)), *([list(range(count))] if count > 1 else [])]
     for whole in (False, True):
         for group in groups:
@@ -48,14 +53,14 @@ def find_conflict(compiled: Compiled, fixed: np.ndarray, deadline: float) -> Con
             reduced = reduced.but(cost=0 * reduced.cost).fixing(fixed)
             if not reduced.kind.size or (not whole and solve_convex(reduced, deadline=deadline).x is not None):
                 continue
-            program = extensive_form(first, [compiled.blocks[s] for s in group], np.zeros(len(group)))
+            program = extensive_form(first, [blocks[s] for s in group], np.zeros(len(group)))
             if found := _contradiction(program.but(cost=0 * program.cost).fixing(fixed), whole, deadline):
                 names = [compiled.problem.names[s] for s in group]
-                return Conflict(list(_named(compiled, len(group), program, fixed, *found)), names, whole)
+                return Conflict(list(_named(compiled, hull, program, fixed, *found)), names, whole)
     limits = np.flatnonzero((fixed < first.lower[: len(fixed)]) | (fixed > first.upper[: len(fixed)]))
     reduced_costs = np.zeros(len(first.cost))
     reduced_costs[limits] = np.sign(first.lower[limits] - fixed[limits] - FEASIBILITY)
-    parts = list(_named(compiled, 0, first, np.zeros(0), np.zeros(0), reduced_costs))
+    parts = list(_named(compiled, None, first, np.zeros(0), np.zeros(0), reduced_costs))
     return Conflict(parts, [], False) if parts else None
 
 
@@ -107,20 +112,32 @@ def _cheapest_violation(
 
 
 def _named(
-    compiled: Compiled, blocks: int, program: Program, fixed: np.ndarray, duals: np.ndarray, reduced_costs: np.ndarray
+    compiled: Compiled, hull: Hull | None, program: Program, fixed: np.ndarray, duals: np.ndarray, reduced: np.ndarray
 ) -> Iterator[Part]:
-    columns, size = compiled.columns.names(), compiled.columns.first_stage
-    for column in np.flatnonzero(np.abs(reduced_costs) > ACTIVE_DUAL):
-        name, place = columns[column if column < size else size + (column - size) % (len(columns) - size)]
+    """The limits with a `reduced` cost, and the rows with a dual. `program` is the first stage and some blocks."""
+    block, columns, size = compiled.blocks[0], compiled.columns.names(), compiled.columns.first_stage
+    height, width = block.matrix.shape
+    hull_height, hull_width = (0, 0) if hull is None else (len(hull.kind), len(hull.branch_of_column))
+    for column in np.flatnonzero(np.abs(reduced) > ACTIVE_DUAL):
+        if (own := column if column < size else size + (column - size) % (width + hull_width - size)) >= width:
+            continue
+        name, place = columns[own if own < size else size + (own - size) % (len(columns) - size)]
         if column < len(fixed) and not np.isnan(fixed[column]):
-            yield Part(name, place, "=", fixed[column])
+            yield Part(name, place, "=", fixed[column] * compiled.unit[own])
         else:
-            side, limits = ("≥", program.lower) if reduced_costs[column] > 0 else ("≤", program.upper)
-            yield Part(name, place, side, limits[column])
-    labels = np.r_[compiled.first.labels, np.tile(compiled.own.labels, blocks)]
+            side, limits = ("≥", program.lower) if reduced[column] > 0 else ("≤", program.upper)
+            yield Part(name, place, side, limits[column] * compiled.unit[own])
+
+    rows, first_height = np.flatnonzero(np.abs(duals) > ACTIVE_DUAL), len(compiled.first.labels)
+    later = (rows[rows >= first_height] - first_height) % max(height + hull_height, 1)
+    stated = later[later < height]
     cones = [Part(name, place) for name, at in compiled.rows.cones.items() for place in places(at)]
-    rows, cone_of_row = np.flatnonzero(np.abs(duals) > ACTIVE_DUAL), program.cone_of_row
-    yield from (cones[cone_of_row[row] % len(cones)] for row in rows if program.kind[row] == HEAD)
+    yield from (cones[cone % len(cones)] for cone in block.cone_of_row[stated[block.kind[stated] == HEAD]])
+    if hull is not None:
+        families = compiled.statement.branches.items()
+        branches = [Part(name, place) for name, family in families for place in places(family.present)]
+        yield from (branches[n % len(branches)] for n in np.unique(hull.branch_of_row[later[later >= height] - height]))
+    labels = np.r_[compiled.first.labels[rows[rows < first_height]], compiled.own.labels[stated]]
     for name, constraint in compiled.statement.constraints.items():
-        for place in places(constraint.labels.isin(labels[rows][labels[rows] >= 0])):
+        for place in places(constraint.labels.isin(labels[labels >= 0])):
             yield Part(name, {dim: label for dim, label in place.items() if dim != "scenario"})

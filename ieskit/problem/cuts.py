@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ieskit.solvers.program import HEAD, LINEAR, TAIL, Program, Solution
+from ieskit.tolerances import SMALL_WEIGHT
 
 
 def rows_touching(program: Program, columns: np.ndarray) -> np.ndarray:
@@ -47,6 +48,7 @@ def tangents(program: Program, values: np.ndarray, cones: np.ndarray) -> sp.csr_
     rows = np.flatnonzero(np.isin(cone, cones) & (program.kind != LINEAR))
     length = tail_lengths(program, values)[cone[rows]]
     weights = np.where(tail[rows], -values[rows] / np.where(length > 0, length, 1), 1)
+    weights[np.abs(weights) < SMALL_WEIGHT] = 0
     return sp.csr_array((weights, (np.searchsorted(cones, cone[rows]), rows)), shape=(len(cones), len(cone)))
 
 

@@ -32,18 +32,27 @@ class _Solved:
 
 
 class Elimination:
-    """The map between the programs of all scenarios and their reduced forms."""
+    """The map between the programs of all scenarios and their reduced forms.
 
-    def __init__(self, blocks: list[Program], implied: np.ndarray, defining: np.ndarray, first_stage: int) -> None:
+    The columns that must `stay` do so even if they are fixed. `far` marks the lower and the upper limits that are
+    so far off that they, too, are left out until they are violated.
+    """
+
+    def __init__(
+        self, blocks: list[Program], implied: np.ndarray, defining: np.ndarray, stay: np.ndarray, far: np.ndarray
+    ) -> None:
         self.implied, self.defining = np.flatnonzero(implied), defining
-        self.fixed = ~implied & (np.arange(len(implied)) >= first_stage)
-        has_lower, has_upper = np.zeros((2, len(self.implied)), bool)
+        self.fixed = ~implied & ~stay
+        has_lower, has_upper = np.zeros((2, len(implied)), bool)
         for block in blocks:
             self.fixed &= block.lower == block.upper
-            has_lower |= block.lower[self.implied] > -np.inf
-            has_upper |= block.upper[self.implied] < np.inf
+            has_lower |= block.lower > -np.inf
+            has_upper |= block.upper < np.inf
         self.kept = np.flatnonzero(~implied & ~self.fixed)
-        # The limits of an implied column become rows, one for each side.
+        self._far = far[:, self.kept]
+        # Those limits become rows, one for each side.
+        has_lower &= implied | (far[0] & ~self.fixed)
+        has_upper &= implied | (far[1] & ~self.fixed)
         self.limited = np.r_[np.flatnonzero(has_lower), np.flatnonzero(has_upper)]
         self._is_lower = np.arange(len(self.limited)) < has_lower.sum()
         self._solved: dict[int, _Solved] = {}
@@ -58,34 +67,43 @@ class Elimination:
             except (RuntimeError, np.linalg.LinAlgError):
                 raise InputError("The network's equations have no unique solution. Do reactances cancel?") from None
             rest = _without_noise(others[:, self.kept] + others[:, self.implied] @ slopes)
-            reduced = sp.vstack([rest, slopes[self.limited]], format="csr")
+            place = np.zeros(block.matrix.shape[1], int)
+            place[np.r_[self.implied, self.kept]] = np.arange(len(self.implied) + len(self.kept))
+            limited = sp.vstack([slopes, sp.eye_array(len(self.kept))], format="csr")[place[self.limited]]
+            reduced = sp.vstack([rest, limited], format="csr")
             self._solved[id(block.matrix)] = _Solved(factors, slopes, equations, others, reduced)
         return self._solved[id(block.matrix)]
 
-    def point(self, block: Program, kept: np.ndarray | float) -> np.ndarray:
-        """All columns, from the kept ones."""
+    def point(self, block: Program, kept: np.ndarray) -> np.ndarray:
+        """All columns, from the kept ones. Any that come after those are ignored."""
         solved = self._for(block)
         x = np.where(self.fixed, block.lower, 0)
-        x[self.kept] = kept
+        x[self.kept] = kept[: len(self.kept)]
         x[self.implied] = solved.square.solve(block.row_lower[self.defining] - solved.equations @ x)
         return x
 
     def duals(self, block: Program, reduced: np.ndarray) -> np.ndarray:
         """The duals of all rows, from those of the reduced program."""
         solved, y = self._for(block), np.zeros(len(self.defining))
-        y[~self.defining], limits = np.split(reduced, [solved.others.shape[0]])
-        left = (block.cost - solved.others.T @ y[~self.defining])[self.implied]
-        y[self.defining] = solved.square.solve(left - np.bincount(self.limited, limits, len(left)), trans="T")
+        y[~self.defining], limits = np.split(reduced[: solved.reduced.shape[0]], [solved.others.shape[0]])
+        left = block.cost - solved.others.T @ y[~self.defining] - np.bincount(self.limited, limits, len(block.cost))
+        y[self.defining] = solved.square.solve(left[self.implied], trans="T")
         return y
 
+    def rows(self, of_block: np.ndarray) -> np.ndarray:
+        """Where some of a block's rows, marked as true, are in the reduced program."""
+        return np.flatnonzero(of_block[~self.defining])
+
     def reduce(self, block: Program) -> Program:
-        solved, origin = self._for(block), self.point(block, 0.0)
-        shift, limited = solved.others @ origin, self.implied[self.limited]
+        solved, origin = self._for(block), self.point(block, np.zeros(len(self.kept)))
+        shift, limited = solved.others @ origin, self.limited
         lower = np.where(self._is_lower, block.lower[limited] - origin[limited], -np.inf)
         upper = np.where(self._is_lower, np.inf, block.upper[limited] - origin[limited])
         arrays = {
             "cost": block.cost[self.kept] + solved.slopes.T @ block.cost[self.implied],
-            **{name: getattr(block, name)[self.kept] for name in ("lower", "upper", "integer", "priced")},
+            "lower": np.where(self._far[0], -np.inf, block.lower[self.kept]),
+            "upper": np.where(self._far[1], np.inf, block.upper[self.kept]),
+            **{name: getattr(block, name)[self.kept] for name in ("integer", "priced")},
             "row_lower": np.r_[block.row_lower[~self.defining] - shift, lower],
             "row_upper": np.r_[block.row_upper[~self.defining] - shift, upper],
             "kind": np.r_[block.kind[~self.defining], np.full(len(limited), LINEAR)],

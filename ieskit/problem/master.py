@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ieskit.errors import Unbounded
 from ieskit.problem.cuts import Cut
 from ieskit.problem.pricing import NewRows, PricedScenario, Split
 from ieskit.problem.problem import extensive_form, shifted
@@ -117,7 +118,12 @@ class Master:
     def relax(self, gap: float, deadline: float = np.inf, tangent_rounds: int = 0) -> Solution:
         """Solve without integrality, adding the rows that turn out to be violated."""
         while True:
-            solution = self._solver.relax(deadline)
+            try:
+                solution = self._solver.relax(deadline)
+            except Unbounded:  # a limit that was left out as too far off may be all that bounds it
+                if not any([self._add(n, part.waiting_rows()) for n, part in enumerate(self._parts)]):  # noqa: C419
+                    raise
+                continue
             if solution.x is None or not self._separate(solution, gap, tangent_rounds > 0):
                 return solution
             tangent_rounds -= 1
@@ -248,12 +254,16 @@ class Master:
     def is_whole(self, x: np.ndarray) -> bool:
         return bool((np.abs(x - np.round(x))[self._solver.integer] <= INTEGRALITY).all())
 
-    def decided(self, x: np.ndarray, number: int) -> np.ndarray:
-        """The first stage and one scenario's integers at x, in that scenario's columns, and NaN elsewhere."""
+    def point(self, x: np.ndarray, number: int) -> np.ndarray:
+        """One scenario's columns at x, and NaN for those that are priced."""
         part = self._parts[number]
         values = np.full(len(part.scenario.cost), np.nan)
         values[part.split.kept] = self._part(x, number)[:-1]
-        values = np.where(part.scenario.integer, np.round(values), np.nan)
+        return values
+
+    def decided(self, x: np.ndarray, number: int) -> np.ndarray:
+        """The first stage and one scenario's integers at x, in that scenario's columns, and NaN elsewhere."""
+        values = np.where(self._parts[number].scenario.integer, np.round(self.point(x, number)), np.nan)
         values[: self._size] = np.where(self._first.integer, values[: self._size], x[: self._size])
         return values
 

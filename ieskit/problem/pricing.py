@@ -83,11 +83,17 @@ class PricedScenario:
         return found
 
     def violated_lazy_rows(self, x: np.ndarray) -> NewRows | None:
-        matrix, rows = self.split.lazy_matrix, self.split.lazy
-        value, lower, upper = matrix @ x, self.scenario.row_lower[rows], self.scenario.row_upper[rows]
-        broken = self.waiting & (np.maximum(lower - value, value - upper) > FEASIBILITY)
-        self.waiting &= ~broken
-        return NewRows(matrix[broken], lower[broken], upper[broken]) if broken.any() else None
+        value, rows = self.split.lazy_matrix @ x, self.split.lazy
+        violation = np.maximum(self.scenario.row_lower[rows] - value, value - self.scenario.row_upper[rows])
+        return self.waiting_rows(violation > FEASIBILITY)
+
+    def waiting_rows(self, which: np.ndarray | bool = True) -> NewRows | None:
+        """Hand over the lazy rows that are still held back, or some of them."""
+        taken = self.waiting & which
+        self.waiting &= ~taken
+        rows = self.split.lazy[taken]
+        limits = self.scenario.row_lower[rows], self.scenario.row_upper[rows]
+        return NewRows(self.split.lazy_matrix[taken], *limits) if taken.any() else None
 
     def violated_cones(self, x: np.ndarray) -> NewRows | None:
         """A tangent to each kept cone that x lies outside."""

@@ -1,14 +1,17 @@
 """The compiled two-stage problem, as a strategy sees it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
+from ieskit.problem.branches import FLOW, NO_BRANCHES, Branches
+from ieskit.problem.hull import Hull
 from ieskit.solvers.highs import Highs
 from ieskit.solvers.program import COLUMN_FIELDS, ROW_FIELDS, Program
 from ieskit.tolerances import FEASIBILITY, INTEGRALITY
@@ -33,6 +36,12 @@ class Problem:
     step: np.ndarray  # the time step of each of a scenario's columns, from 0
     integer_recourse: tuple[str, ...] = ()  # the scenarios' integer variables
     spanning: tuple[str, ...] = ()  # constraints that span scenarios; with any, all scenarios are one program
+    units: np.ndarray | float = 1.0  # in which a commitment counts each decision: 1, unless its size is extreme
+    # The rules that are not convex. Each scenario ends with the columns and the rows of their convex hull.
+    branches: Branches = NO_BRANCHES
+    hull_shape: tuple[int, int] = (0, 0)  # how many rows and columns that is
+    stand_ins: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # the other rows that only relax them
+    follows: np.ndarray | None = None  # for each column, itself, or the flow of the branch whose relaxation it serves
 
     def __post_init__(self) -> None:
         # Threads share these arrays. scipy sorts a matrix in place when it first needs to, which would
@@ -60,6 +69,36 @@ class Problem:
     def binary(self) -> np.ndarray:
         """Which decisions are binary."""
         return (self.first.integer & (self.first.lower >= 0) & (self.first.upper <= 1))[: self.size]
+
+    def stated(self, scenario: int) -> Program:
+        """A scenario without the hull of the branches."""
+        program = self.scenarios[scenario]
+        height, width = np.subtract(program.matrix.shape, self.hull_shape)
+        columns = {name: getattr(program, name)[:width] for name in COLUMN_FIELDS}
+        rows = {name: getattr(program, name)[:height] for name in ROW_FIELDS if name != "matrix"}
+        return program.but(matrix=program.matrix[:height, :width], **columns, **rows)
+
+    def with_branches(self, branches: Branches) -> "Problem":
+        """The problem with the hull of these branches, in place of its own."""
+        if not len(branches):
+            return self
+        stated = self.scenarios
+        if self.hull_shape != (0, 0):
+            stated = sharing(self.scenarios, self.stated)
+        width = len(stated[0].cost)
+        hull = Hull(branches, width)
+        flows = branches.columns[:, FLOW]
+        follows = np.r_[np.arange(width), flows[hull.branch_of_column]]
+        drops = branches.is_resistive & (branches.tallies[:, 0] >= 0)
+        follows[branches.tallies[drops, 0]] = flows[drops]
+        return replace(
+            self,
+            scenarios=tuple(hull.added_to(stated)),
+            step=self.step[follows],
+            branches=branches,
+            hull_shape=(len(hull.kind), len(hull.branch_of_column)),
+            follows=follows,
+        )
 
     def index(self, name: str) -> int:
         """The number of the scenario with this name."""
@@ -90,7 +129,7 @@ class Problem:
         """One scenario whose data is the weighted mean of a group's, by default of all."""
         group = range(len(self.scenarios)) if group is None else group
         members, shares = [self.scenarios[s] for s in group], self.shares(group)
-        means = {}
+        means: dict[str, Any] = {}
         for name in ("matrix", "cost", "offset", "lower", "upper", "row_lower", "row_upper"):
             values = [getattr(member, name) for member in members]
             if any(value is not values[0] for value in values):
@@ -142,6 +181,17 @@ class Problem:
             solver.add_rows(sp.hstack([picks, each, -each], format="csr"), target[others], target[others])
         x = solver.solve(gap=0).x
         return None if x is None else x[: self.size]
+
+
+def sharing(programs: Sequence[Program], changed: Callable[[int], Program]) -> tuple[Program, ...]:
+    """`changed(n)` for each program's number, which still share the arrays that the programs shared."""
+    made: dict[tuple[str, int], Any] = {}
+
+    def shared(old: Program, new: Program) -> Program:
+        names = (*COLUMN_FIELDS, *ROW_FIELDS)
+        return new.but(**{name: made.setdefault((name, id(getattr(old, name))), getattr(new, name)) for name in names})
+
+    return tuple(shared(program, changed(number)) for number, program in enumerate(programs))
 
 
 def extensive_form(first: Program, blocks: Sequence[Program], weights: Sequence[float] | np.ndarray) -> Program:

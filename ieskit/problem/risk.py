@@ -58,6 +58,8 @@ class Risk:
                 lazy=np.append(s.lazy, False),
             )
 
+        if (follows := problem.follows) is not None:
+            follows = np.append(np.insert(follows + (follows >= size), size, size), len(follows) + 1)
         return replace(
             problem,
             first=_with_column(problem.first, size, threshold),
@@ -65,6 +67,7 @@ class Risk:
             decisions=problem.decisions | {"value_at_risk": xr.DataArray(size)},
             penalty_scale=np.append(problem.penalty_scale, self.weight * unit),
             step=np.append(np.insert(problem.step, size, 0), 0),
+            follows=follows,
         )
 
 

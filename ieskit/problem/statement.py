@@ -1,4 +1,4 @@
-"""A linopy model, with what linopy cannot say: cones, named costs, and hints for the algorithms."""
+"""A linopy model, with what linopy cannot say: cones, branches, named costs, and hints for the algorithms."""
 
 from collections.abc import Callable, Sequence
 from html import escape
@@ -11,6 +11,7 @@ from linopy import Constraints, Variable, Variables
 
 from ieskit.errors import InputError
 from ieskit.problem.alignment import LabelledModel
+from ieskit.problem.modes import Family
 from ieskit.problem.risk import Risk
 
 Expression = linopy.LinearExpression
@@ -35,6 +36,8 @@ class Statement:
         self.held_back: list[Callable[[xr.Dataset], bool]] = []
         self.costs: dict[str, list[Expression]] = {}
         self.cones: dict[str, list[Expression]] = {}
+        self.branches: dict[str, Family] = {}  # the rules that are not convex
+        self.stand_ins: set[str] = set()  # constraints and cones that only relax those
         # The hints. None of them changes the optimum.
         self.implied: list[tuple[xr.DataArray, xr.DataArray]] = []  # labels of variables, and of their equations
         self.priced: set[str] = set()  # variables of the convex block that a MILP may replace with cuts

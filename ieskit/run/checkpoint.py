@@ -14,7 +14,7 @@ import ieskit
 from ieskit.errors import InputError
 from ieskit.formats.files import PathLike, atomic, checked_archive
 
-FORMAT = 1
+FORMAT = 2  # Format 1 lacks `is_narrowed`.
 HEAD = "ieskit_checkpoint"
 MOST_TIME_SHARE = 0.05  # of the run, that goes to writing
 
@@ -26,6 +26,9 @@ class Progress:
     strategy: str = ""
     shape: list[int] = field(default_factory=list)
     lower_bound: float = -np.inf
+    is_narrowed: bool = (
+        False  # whether that bound is for exact flows only, and may be above the plain relaxation's optimum
+    )
     best: list[float] | None = None  # the commitment, whose cost is worked out again
     history: list[dict[str, Any]] = field(default_factory=list)
     state: dict[str, Any] = field(default_factory=dict)
@@ -47,12 +50,15 @@ class Checkpoint:
             head = json.loads(str(state.pop(HEAD)))
             version = head["format"]
             differs = {name for name, value in self.head.items() if head.pop(name, None) != value}
-            progress = Progress(**head, state=state) if version == FORMAT else None
+            progress = Progress(**head, state=state) if version in range(1, FORMAT + 1) else None
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             raise InputError(f"{self.path}: this is not an ieskit checkpoint, or it is damaged.") from None
         if progress is None:
-            raise InputError(f"{self.path}: its format is {version}, and this version of ieskit reads {FORMAT}.")
-        if differs == {"ieskit", "model"}:  # another release states it otherwise, so only the schedule still holds
+            raise InputError(f"{self.path}: its format is {version}, and this version of ieskit reads up to {FORMAT}.")
+        if differs - {"format"} == {
+            "ieskit",
+            "model",
+        }:  # another release states it otherwise, so only the schedule still holds
             return Progress(best=progress.best, history=progress.history)
         if "model" in differs:
             raise InputError(f"{self.path}: this checkpoint is of another model. Delete it, or name another file.")

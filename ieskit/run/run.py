@@ -197,11 +197,15 @@ class Run:
 
     @property
     def proven_gap(self) -> float:
-        if self.best is None:
+        return self.gap_between(self.objective, self.lower_bound)
+
+    def gap_between(self, objective: float, bound: float) -> float:
+        """How far a bound is below an objective, as a share of that."""
+        if objective == np.inf:
             return np.inf
-        if (difference := self.objective - self.lower_bound) <= SMALLEST_GAP * self._dollar:
+        if (difference := objective - bound) <= SMALLEST_GAP * self._dollar:
             return 0.0
-        return difference / abs(self.objective) if self.objective else np.inf
+        return difference / abs(objective) if objective else np.inf
 
     @property
     def deadline(self) -> float:

@@ -10,7 +10,6 @@ from ieskit.errors import SolverError
 from ieskit.problem.convex import lazy_rows_used, solve_relaxed
 from ieskit.problem.problem import Problem
 from ieskit.problem.subproblem import Subproblem, dispatch
-from ieskit.problem.tighten import tighten
 from ieskit.run.workspace import Workspace
 from ieskit.solvers.program import Solution
 
@@ -52,13 +51,6 @@ def dispatch_some(
             solutions.append(dispatch(problem.scenarios[number], first_stage, likely, deadline))
         likely = np.union1d(likely, lazy_rows_used(problem.scenarios[number], solutions[-1]))
     return solutions
-
-
-def tighten_one(workspace: Workspace, scenario: int, start: Solution, cones: np.ndarray, deadline: float) -> tuple:
-    program = workspace.problem.scenarios[scenario]
-    assert start.x is not None
-    decided = program.integer | (np.arange(len(start.x)) < len(workspace.problem.first.cost))
-    return tighten(program.fixing(np.where(decided, start.x, np.nan)), start, cones, deadline)
 
 
 def call(workspace: Workspace, function: Callable, item: Any) -> Any:

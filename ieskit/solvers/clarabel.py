@@ -12,46 +12,63 @@ from ieskit.errors import SolverError, Unbounded
 from ieskit.solvers.clock import seconds_until, timed
 from ieskit.solvers.halt import watched
 from ieskit.solvers.program import HEAD, LINEAR, Program, Solution, typical_cost
-from ieskit.tolerances import CONE_RESIDUAL, FEASIBILITY
+from ieskit.tolerances import CONE_RESIDUAL, DUAL_RESIDUAL, FEASIBILITY
 
 log = logging.getLogger(__name__)
 
 # Tried in turn until one gives a clear answer. Iterative refinement doubles the time and is rarely needed.
-ATTEMPTS: tuple[dict[str, float | bool], ...] = (
+FINE: dict[str, float] = {"tol_feas": 1e-11, "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_infeas_rel": 1e-11}
+ATTEMPTS: tuple[dict[str, float], ...] = (
     {"iterative_refinement_enable": False},
-    {},
+    FINE,
+    FINE | {"static_regularization_constant": 1e-10},
     {"max_step_fraction": 0.9, "static_regularization_constant": 1e-7, "max_iter": 500},
-    {"equilibrate_enable": False, "max_step_fraction": 0.8, "max_iter": 500},
+    FINE | {"equilibrate_enable": False, "max_step_fraction": 0.8, "max_iter": 500},
 )
+# For the rows, the reduced costs and the cost. The best answer is taken within the second, if none meets the first.
+TOLERANCES = np.array([CONE_RESIDUAL, DUAL_RESIDUAL, CONE_RESIDUAL])
+LENIENT = TOLERANCES * [10, 100, 1000]
+ORDINARY_TERM = 10.0  # a row whose terms add up to less is held to no smaller an error than one of this size
 
 
 @timed("cone")
-def solve_cone(program: Program, deadline: float = np.inf) -> Solution:
-    """Solve with every row and without integrality."""
+def solve_cone(program: Program, deadline: float = np.inf, curvature: sp.csr_array | None = None) -> Solution:
+    """Solve with every row and without integrality.
+
+    With a `curvature`, ½·x·curvature·x is minimised along with the cost. It is not part of the objective that comes
+    back, and there is no bound.
+    """
     if seconds_until(deadline) == 0:
         return Solution("stopped")
     bounds = _Bounds.from_single_rows(program) or _Bounds.as_given(program)
-    form = _StandardForm(program, bounds)
+    form = _StandardForm(program, bounds, curvature)
+    # A step of a search makes no bound and no cut, so it need only be feasible.
+    wanted = TOLERANCES if curvature is None else TOLERANCES * [1, 100, 10]
+    best, least_error = None, 1.0
     for settings in ATTEMPTS:
         answer = watched(partial(form.solve, settings, seconds_until(deadline)), deadline)
         status = str(answer.status)
         if status == "MaxTime":
             return Solution("stopped")
-        if status == "PrimalInfeasible":
+        if "PrimalInfeasible" in status and form.proves_infeasible(answer):
             ray = bounds.credit_rows(program, form.duals(answer), 0)
             return Solution("infeasible", bound=np.inf, duals=ray / np.abs(ray).max(initial=1e-300))
-        gap = abs(answer.obj_val - answer.obj_val_dual) / max(1, abs(answer.obj_val))
-        if status == "Solved" or (status == "AlmostSolved" and max(answer.r_prim, answer.r_dual, gap) < CONE_RESIDUAL):
-            x = form.point(answer)
-            objective = float(program.cost @ x + program.offset)
-            bound = objective - form.scale * max(answer.obj_val - answer.obj_val_dual, 0)
-            return Solution(
-                "optimal", x, objective, bound, bounds.credit_rows(program, form.duals(answer), program.cost)
-            )
-        log.info("Clarabel ended as %s with the settings %s. Trying safer ones.", status, settings)
+        residuals = np.full(3, np.inf) if "Infeasible" in status else form.residuals(answer)
+        if (residuals <= wanted).all():
+            best = answer
+            break
+        if (error := (residuals / LENIENT).max()) <= least_error:
+            best, least_error = answer, error
+        log.info("Clarabel ended as %s with the settings %s, which is not borne out. Trying others.", status, settings)
+    if best is not None:
+        x = form.point(best)
+        objective = float(program.cost @ x + program.offset)
+        slope = program.cost if curvature is None else program.cost + curvature @ x
+        bound = objective - form.scale * form.doubt(best) if curvature is None else -np.inf
+        return Solution("optimal", x, objective, bound, bounds.credit_rows(program, form.duals(best), slope))
     if "DualInfeasible" in status:
         raise Unbounded(f"Clarabel ended as {status}. The objective seems to have no lower limit.")
-    raise SolverError(f"Clarabel ended as {status}, also with safer settings.")
+    raise SolverError(f"Clarabel ended as {status}, with no answer that holds up, also with safer settings.")
 
 
 @dataclass
@@ -122,7 +139,7 @@ class _Bounds:
 class _StandardForm:
     """The free part of a program as Clarabel wants it: A·x + s = b, with s in a product of cones."""
 
-    def __init__(self, program: Program, bounds: _Bounds) -> None:
+    def __init__(self, program: Program, bounds: _Bounds, curvature: sp.csr_array | None) -> None:
         self.bounds = bounds
         self.free, shift = bounds.split(program)
         count = len(self.free)
@@ -147,16 +164,51 @@ class _StandardForm:
         self.cones += map(clarabel.SecondOrderConeT, np.diff(heads, append=sizes[3]).tolist())
         self.scale = typical_cost(program.cost[self.free])
         self.cost = program.cost[self.free] / self.scale
+        self.equations, self.curvature = sizes[0], sp.csc_array((count, count))
+        if curvature is not None:
+            self.curvature = sp.csc_array(curvature[self.free][:, self.free]) / self.scale
+            held = np.where(bounds.lower == bounds.upper, bounds.lower, 0)
+            self.cost = self.cost + (curvature @ held)[self.free] / self.scale
         if count == 0:  # Clarabel needs a column
-            self.matrix, self.cost = sp.csc_array((len(self.b), 1)), np.zeros(1)
+            self.matrix, self.cost, self.curvature = sp.csc_array((len(self.b), 1)), np.zeros(1), sp.csc_array((1, 1))
 
-    def solve(self, changes: dict[str, float | bool], seconds: float) -> "clarabel.DefaultSolution":
+    def solve(self, changes: dict[str, float], seconds: float) -> "clarabel.DefaultSolution":
         settings = clarabel.DefaultSettings()
         fixed = {"verbose": False, "direct_solve_method": "qdldl", "max_threads": 1, "time_limit": seconds}
         for name, value in (fixed | changes).items():
             setattr(settings, name, value)
-        no_quadratic = sp.csc_array((len(self.cost),) * 2)
-        return clarabel.DefaultSolver(no_quadratic, self.cost, self.matrix, self.b, self.cones, settings).solve()
+        triangle = sp.triu(self.curvature, format="csc")
+        return clarabel.DefaultSolver(triangle, self.cost, self.matrix, self.b, self.cones, settings).solve()
+
+    def residuals(self, answer: "clarabel.DefaultSolution") -> np.ndarray:
+        """The answer's true relative errors: the worst in a row, the worst in a reduced cost, and that in the cost.
+
+        Clarabel divides its residuals by the size of the whole solution, so that one large entry can hide an error
+        in any other. Here each row and each column answers for itself.
+        """
+        x, s, z = (np.array(values) for values in (answer.x, answer.s, answer.z))
+        sizes, slope = abs(self.matrix), self.cost + self.curvature @ x
+        primal = np.abs(self.matrix @ x + s - self.b) / np.maximum(sizes @ np.abs(x) + np.abs(self.b), ORDINARY_TERM)
+        dual = np.abs(slope + self.matrix.T @ z) / (np.abs(slope) + sizes.T @ np.abs(z) + 1)
+        in_cost = self.doubt(answer) / max(np.abs(slope) @ np.abs(x), ORDINARY_TERM)
+        return np.nan_to_num([primal.max(initial=0), dual.max(), in_cost], nan=np.inf)
+
+    def doubt(self, answer: "clarabel.DefaultSolution") -> float:
+        """How far the answer's cost may be above the optimum: the duality gap, and what the duals' error is worth."""
+        x, z = np.array(answer.x), np.array(answer.z)
+        slope = self.cost + self.curvature @ x
+        return float(abs(slope @ x + self.b @ z) + abs((slope + self.matrix.T @ z) @ x))
+
+    def proves_infeasible(self, answer: "clarabel.DefaultSolution") -> bool:
+        """Whether the rows, weighted by the answer's duals, really add up to a contradiction.
+
+        What the weights leave of the columns must not make up the difference, at any size that their limits allow.
+        A column without limits is taken to be as large as the largest right side in its rows, or in an ordinary one.
+        """
+        z, sides = np.array(answer.z), np.abs(self.b)
+        in_its_rows = (sp.diags_array(sides) @ (self.matrix != 0)).max(axis=0).toarray().ravel()
+        size = np.maximum(in_its_rows, np.median(sides[sides > 0]) if sides.any() else 1)
+        return bool(self.b @ z < -np.abs(self.matrix.T @ z) @ size)
 
     def point(self, answer: "clarabel.DefaultSolution") -> np.ndarray:
         x = self.bounds.lower.copy()

@@ -45,6 +45,18 @@ class Program:
         integer[at] = False
         return self.but(lower=lower, upper=upper, integer=integer)
 
+    def with_columns(self, cost: np.ndarray, lower: Any = 0.0, upper: Any = np.inf) -> "Program":
+        """The program with continuous columns after its own, which are in no row yet."""
+        added = {"cost": cost, "lower": lower, "upper": upper, "integer": False, "priced": False}
+        columns = {name: np.r_[getattr(self, name), np.broadcast_to(added[name], len(cost))] for name in added}
+        return self.but(matrix=widened(self.matrix, len(self.cost) + len(cost)), **columns)
+
+    def with_rows(self, matrix: sp.csr_array, lower: Any, upper: Any) -> "Program":
+        """The program with linear rows after its own."""
+        added = {"row_lower": lower, "row_upper": upper, "kind": LINEAR, "lazy": False}
+        rows = {name: np.r_[getattr(self, name), np.broadcast_to(added[name], matrix.shape[0])] for name in added}
+        return self.but(matrix=sp.vstack([self.matrix, widened(matrix, len(self.cost))], format="csr"), **rows)
+
     def violation(self, x: np.ndarray) -> np.ndarray:
         """How far each linear row is outside its limits."""
         value = self.matrix @ x
@@ -79,3 +91,14 @@ def typical_cost(cost: np.ndarray) -> float:
     sizes = np.abs(cost[cost != 0])
     sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]
     return float(2 ** np.round(np.log2(np.quantile(sizes, 0.25)))) if sizes.size else 1.0
+
+
+def picks(columns: np.ndarray, width: int, factor: Any = 1.0) -> sp.csr_array:
+    """One row for each of the columns, with `factor` there."""
+    count = len(columns)
+    return sp.csr_array((np.full(count, 1.0) * factor, (np.arange(count), columns)), shape=(count, width))
+
+
+def widened(matrix: sp.csr_array, width: int) -> sp.csr_array:
+    """The matrix with empty columns after its own."""
+    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))

@@ -79,7 +79,9 @@ def out_of_sample(
         law = dict(commitment.pipe_law)
         if build is None:
             require({"The result has a pipe law of your own, so give `build`.": hasattr(pipe_laws, law["name"])})
-            physics = {"pipe_law": getattr(pipe_laws, law.pop("name"))(**law), "directions": commitment.directions}
+            given = commitment.directions
+            given = given if commitment.either_way is None else given.where(~commitment.either_way, 0)
+            physics = {"pipe_law": getattr(pipe_laws, law.pop("name"))(**law), "directions": given}
         commitment = commitment.decisions
     model = Model(system, **physics) if build is None else build(system)
     require({"An interval takes at least two days.": model.probability.size > 1})

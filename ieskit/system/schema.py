@@ -29,6 +29,22 @@ def _store(name: str, dim: str, node: Column) -> Table:
     ), ordered=(("level_min", "level_max"), ("level_initial", "level_max"), ("level_final", "level_max")))
 
 
+def _station(work: str) -> tuple[Column, ...]:
+    """What compressors and regulators have in common."""
+    return (
+        Column("flow_max", "kSm³/h", "Greatest flow", default=inf, at_least=0),
+        Column("flow_min", "kSm³/h", "Least flow unless it is closed; if negative, the limit of a backward flow",
+               default=-inf, if_absent="0, or −flow_max if gas can pass backward"),
+        Column("inlet_min", "bar", "Least inlet pressure while it works", default=0.0, at_least=0),
+        Column("outlet_max", "bar", "Greatest outlet pressure while it works", default=inf, above=0),
+        Column("two_way", "", f"Whether it also {work} gas that flows backward", default=0.0, kind="flag"),
+        Column("bypass", "", "Which ways gas may go round it, with no change of pressure", if_absent="no bypass",
+               kind="text", choices=("backward", "both")),
+        Column("switchable", "", "Whether the dispatch may close it, which leaves its two pressures free",
+               default=0.0, kind="flag"),
+    )
+
+
 TABLES: dict[str, Table] = _by_name(
     Table("buses", "bus", (
         Column("unserved_cost", "$/MWh", "Price of load that is not served", if_absent="the case's", at_least=0),
@@ -109,7 +125,8 @@ TABLES: dict[str, Table] = _by_name(
     ), ordered=(("rated_speed", "cut_out"),)),
     Table("gas_nodes", "gas_node", (
         Column("pressure_min", "bar", "Least pressure", required=True, at_least=0),
-        Column("pressure_max", "bar", "Greatest pressure", required=True, above=0),
+        Column("pressure_max", "bar", "Greatest pressure. To hold it fixed, give pressure_min again", required=True,
+               above=0),
         Column("pressure_initial", "bar", "Pressure before the first step, for all nodes or none",
               if_absent="a cyclic day", at_least=0),
         Column("unserved_cost", "$/kSm³", "Price of load that is not served", if_absent="the case's", at_least=0),
@@ -123,7 +140,7 @@ TABLES: dict[str, Table] = _by_name(
         Column("length_km", "km", "Length", if_absent="give the constants", above=0),
         Column("diameter_m", "m", "Inner diameter", if_absent="give the constants", above=0),
         Column("friction", "", "Darcy friction factor", if_absent="give the constants", above=0),
-        Column("direction", "", "Which way the gas flows", if_absent="found for each step", kind="text",
+        Column("direction", "", "Which way the gas flows", if_absent="either way", kind="text",
               choices=("forward", "backward")),
     ), ends=("from_node", "to_node")),
     Table("compressors", "compressor", (
@@ -131,22 +148,27 @@ TABLES: dict[str, Table] = _by_name(
         link("to_node", "gas_nodes", "Outlet"),
         Column("ratio_max", "", "Greatest outlet pressure over inlet pressure", required=True, at_least=1),
         Column("fuel_share", "", "Gas burnt at the inlet for each unit delivered", default=0.0, at_least=0, below=1),
-        Column("flow_max", "kSm³/h", "Greatest flow", default=inf, at_least=0),
-    ), ends=("from_node", "to_node")),
+        Column("ratio_min", "", "Least outlet pressure over inlet pressure", default=1.0, at_least=0),
+        *_station("compresses"),
+    ), ordered=(("ratio_min", "ratio_max"), ("flow_min", "flow_max")), ends=("from_node", "to_node")),
     Table("valves", "valve", (
         link("from_node", "gas_nodes", "Where a positive flow starts"),
         link("to_node", "gas_nodes", "Where a positive flow ends"),
         Column("open", "", "Whether gas passes, with no loss of pressure. A short pipe is an open valve", default=1.0,
                kind="flag"),
         Column("flow_max", "kSm³/h", "Greatest flow either way", default=inf, at_least=0),
-    ), ends=("from_node", "to_node")),
+        Column("flow_min", "kSm³/h", "Least flow while it is open; 0 lets gas pass forward only", default=-inf,
+               if_absent="−flow_max"),
+        Column("switchable", "", "Whether the dispatch opens and closes it, whatever `open` says", default=0.0,
+               kind="flag"),
+    ), ordered=(("flow_min", "flow_max"),), ends=("from_node", "to_node")),
     Table("regulators", "regulator", (
         link("from_node", "gas_nodes", "Inlet"),
         link("to_node", "gas_nodes", "Outlet"),
         Column("ratio_min", "", "Least outlet pressure over inlet pressure", default=0.0, at_least=0),
         Column("ratio_max", "", "Greatest outlet pressure over inlet pressure", default=1.0, at_most=1),
-        Column("flow_max", "kSm³/h", "Greatest flow", default=inf, at_least=0),
-    ), ordered=(("ratio_min", "ratio_max"),), ends=("from_node", "to_node")),
+        *_station("lowers the pressure of"),
+    ), ordered=(("ratio_min", "ratio_max"), ("flow_min", "flow_max")), ends=("from_node", "to_node")),
     Table("wells", "well", (
         link("gas_node", "gas_nodes", "Where the well feeds in"),
         Column("production_min", "kSm³/h", "Least production", required=True, at_least=0),

@@ -162,7 +162,7 @@ def without_defaults(name: str, frame: pd.DataFrame) -> pd.DataFrame:
         for spec in TABLES[name].columns
         if (frame[spec.name].isna().all() or frame[spec.name].isin(["", spec.default]).all()) and not spec.required
     ]
-    return frame.drop(columns=unset).replace(np.inf, np.nan)
+    return frame.drop(columns=unset).replace([np.inf, -np.inf], np.nan)
 
 
 _empties: dict[str, tuple[Table | Series, pd.DataFrame]] = {}

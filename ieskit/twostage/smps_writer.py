@@ -22,7 +22,7 @@ INFINITY = 1e30
 
 def write_smps(model: Statement, path: PathLike) -> None:
     """Write FILE.cor, FILE.tim and FILE.sto. Cones become polyhedra, which are at most 1.2 millionths larger."""
-    compiled = Compiled(model)
+    compiled = Compiled(model, rescale=False)
     problem, size = compiled.problem, len(compiled.problem.first.cost)
     problem.require_separable()
     if model.risk or model.held_back or not size:
@@ -118,7 +118,7 @@ def _column_names(compiled: Compiled, count: int) -> list[str]:
         )
         names.append(f"{name}#{number}" if name in seen else name)
         seen.add(name)
-    return names + [f"cone#{number}" for number in range(len(names), count)]
+    return names + [f"auxiliary#{number}" for number in range(len(names), count)]
 
 
 def _plain(word: object) -> str:

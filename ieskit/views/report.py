@@ -11,9 +11,9 @@ from plotly.offline import get_plotlyjs
 
 from ieskit.analysis.check import check
 from ieskit.analysis.result import Result
-from ieskit.analysis.summary import ENDINGS, flows
+from ieskit.analysis.summary import ENDINGS, bound_holds_for, flows, is_physical
 from ieskit.formats.files import PathLike, atomic
-from ieskit.tolerances import ACCEPTED_FLOW_ERROR, CHECK_QUANTITY
+from ieskit.tolerances import CHECK_QUANTITY
 from ieskit.views.series import colours, line_loading, of_scenario, output_by_kind
 
 MOST_SCENARIOS = 30  # in the picker: the dearest, and the most probable
@@ -42,7 +42,8 @@ def write_report(result: Result, path: PathLike) -> None:
         is_dispatched=is_dispatched,
         ending=ENDINGS[result.status],
         flows=flows(result),
-        is_physical=(result.weymouth_error or 0) <= ACCEPTED_FLOW_ERROR,
+        is_physical=is_physical(result),
+        bound_holds_for=bound_holds_for(result),
         check=check(result) if is_dispatched else None,
         lost=_lost_load(result) if is_dispatched else [],
         limits=binding[:MOST_LIMITS].to_dict("records"),
@@ -127,4 +128,4 @@ def _grid(array: xr.DataArray) -> dict[str, Any]:
 
 def _numbers(values: Any, digits: int = 2) -> list:
     rounded = np.round(np.asarray(values, float), digits) + 0.0
-    return np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload]
+    return np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()

@@ -55,8 +55,8 @@ def test_a_foreign_damaged_or_newer_file_is_refused(tiny_result, tmp_path):
     path = tmp_path / "result.nc"
     tiny_result.save(path)
     with h5netcdf.File(path, "a") as file:
-        file.attrs["ieskit_result_format"] = 3
-    with pytest.raises(ieskit.InputError, match="its format is 3"):
+        file.attrs["ieskit_result_format"] = 4
+    with pytest.raises(ieskit.InputError, match="its format is 4"):
         ieskit.read_result(path)
     for content in (path.read_bytes()[:5000], b"unit,1\n"):
         path.write_bytes(content)

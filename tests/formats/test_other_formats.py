@@ -143,7 +143,10 @@ def test_gaslib_40_is_one_network_in_both_formats_and_has_exact_flows():
         graph = networkx.MultiDiGraph()
         for name, node in s.gas_nodes.iterrows():
             share = s.gas_load.iloc[0].get(name, 0) / s.gas_load.iloc[0].sum()
-            graph.add_node(name, data=(node.pressure_min, node.pressure_max, share, name in list(s.wells.gas_node)))
+            # The matgas file has a station's pressure limits hold at its nodes, whether it works or not.
+            low = max([node.pressure_min, *s.compressors.inlet_min[s.compressors.from_node == name]])
+            high = min([node.pressure_max, *s.compressors.outlet_max[s.compressors.to_node == name]])
+            graph.add_node(name, data=(low, high, share, name in list(s.wells.gas_node)))
         for branch in (*s.pipes.itertuples(), *s.compressors.itertuples()):
             graph.add_edge(
                 branch.from_node, branch.to_node, data=[getattr(branch, c, 0) for c in ("length_km", "diameter_m")]

@@ -75,8 +75,8 @@ def test_exact_flows_may_take_another_commitment():
         power_load={"time": [1], "bus": [80]},
     )
     result = solved(system, exact=True)
-    assert (result.exact, result.status) == (True, "feasible")
-    assert result.lower_bound == pytest.approx(80 * 20 + 20 * 10 + 10, rel=1e-4)
+    assert (result.exact, result.status) == (True, "optimal")
+    assert solved(system).objective == pytest.approx(80 * 20 + 20 * 10 + 10, rel=1e-4)
     assert result.objective == pytest.approx(30 * 20 + 50 * 30 + 30 * 10 + 10, rel=1e-4)
 
 

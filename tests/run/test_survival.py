@@ -34,7 +34,7 @@ def test_a_resumed_run_keeps_its_schedule_bound_and_state(tiny_model, strategy, 
     first = ieskit.solve(tiny_model, strategy, callback=lambda row: row["iteration"] >= last, **arguments)
     assert first.status == "interrupted" and first.objective is not None
     with np.load(tmp_path / "run.npz", allow_pickle=False) as file:
-        assert json.loads(str(file["ieskit_checkpoint"]))["format"] == 1 and len(file.files) > 1
+        assert json.loads(str(file["ieskit_checkpoint"]))["format"] == 2 and len(file.files) > 1
     second = ieskit.solve(tiny_model, strategy, **arguments)
     assert second.history.objective[first.iterations] <= first.objective * (1 + 1e-8)
     assert second.history.lower_bound[first.iterations] >= first.lower_bound

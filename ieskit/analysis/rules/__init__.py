@@ -6,7 +6,7 @@ This shares no code with the model, on purpose: a slip in one does not repeat in
 
 from collections.abc import Iterator
 
-from ieskit.analysis.rules import balances, gas, grid, pipes, units
+from ieskit.analysis.rules import balances, gas, grid, pipes, switches, units
 from ieskit.analysis.rules.values import Rule, Values
 
 # Balances come last, as the others add to them.
@@ -23,9 +23,9 @@ BY_TABLE = {
     "heat_storages": grid.heat_storages,
     "wells": gas.wells,
     "storages": gas.storages,
-    "compressors": gas.compressors,
-    "valves": gas.valves,
-    "regulators": gas.regulators,
+    "compressors": switches.compressors,
+    "valves": switches.valves,
+    "regulators": switches.regulators,
     "pipes": pipes.pipes,
     "reserve_zones": balances.reserve_zones,
     "heat_nodes": balances.heat_nodes,

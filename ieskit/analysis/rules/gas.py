@@ -1,7 +1,6 @@
-"""The rules of what feeds, draws and moves gas, apart from pipes."""
+"""The rules of what feeds in, stores and draws gas."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -31,33 +30,6 @@ def storages(v: Values) -> Iterator[Rule]:
     yield Rule("storage_final", "storages", "kSm³", np.nan_to_num(s.level_final) - level[:, -1:])
     v.supply("gas_nodes", s.gas_node, taken - put)
     v.pay("gas_storage", s.cost * taken)
-
-
-def compressors(v: Values) -> Iterator[Rule]:
-    c, flow, inlet, outlet = _branch(v, "compressors", "compressor_flow")
-    yield Rule("compressor_flow", "compressors", "kSm³/h", outside(flow, 0, c.flow_max))
-    yield Rule("compressor_ratio", "compressors", "bar", outside(outlet, inlet, c.ratio_max * inlet))
-    v.supply("gas_nodes", c.from_node, -flow * c.fuel_share)
-
-
-def valves(v: Values) -> Iterator[Rule]:
-    valve, flow, start, end = _branch(v, "valves", "valve_flow")
-    yield Rule("valve_flow", "valves", "kSm³/h", abs(flow) - np.where(valve.open, valve.flow_max, 0))
-    yield Rule("valve_pressure", "valves", "bar", abs(start - end) * valve.open)
-
-
-def regulators(v: Values) -> Iterator[Rule]:
-    r, flow, inlet, outlet = _branch(v, "regulators", "regulator_flow")
-    yield Rule("regulator_flow", "regulators", "kSm³/h", outside(flow, 0, r.flow_max))
-    yield Rule("regulator_ratio", "regulators", "bar", outside(outlet, r.ratio_min * inlet, r.ratio_max * inlet))
-
-
-def _branch(v: Values, table: str, name: str) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
-    """Moves a table's flow between its nodes. Returns the table, the flow and the pressures at its ends."""
-    branch, flow, pressure = v.table(table), v.variable(name, table), v.variable("pressure", "gas_nodes")
-    v.supply("gas_nodes", branch.from_node, -flow)
-    v.supply("gas_nodes", branch.to_node, flow)
-    return branch, flow, pressure[v.rows("gas_nodes", branch.from_node)], pressure[v.rows("gas_nodes", branch.to_node)]
 
 
 def power_to_gas(v: Values) -> Iterator[Rule]:

@@ -35,13 +35,21 @@ def pipes(v: Values) -> Iterator[Rule]:
     v.supply("gas_nodes", p.from_node, -inflow)
     v.supply("gas_nodes", p.to_node, outflow)
 
-    forward = v.array(v.result.directions, "pipes") > 0
+    is_open = np.zeros((1, 1, 1), bool) if v.result.either_way is None else v.array(v.result.either_way, "pipes")
+    forward = np.where(is_open, flow >= 0, v.array(v.result.directions, "pipes") > 0)
 
     def along(at_nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.where(forward, at_nodes[start], at_nodes[end]), np.where(forward, at_nodes[end], at_nodes[start])
 
     inlet, outlet = along(pressure)
-    yield from _pipe_law(v, np.where(forward, flow, -flow) / k, along, pressure)
+    drop, flow_along = inlet - outlet, np.where(forward, flow, -flow) / k
+    # Only a relaxation may mix the two directions. Any other flow is held to the law along its own.
+    is_mixed = is_open & (not v.result.exact and v.result.pipe_law["name"] != "Piecewise")
+    for rule in _pipe_law(v, flow_along, along, pressure):
+        yield rule._replace(violation=np.where(is_mixed, 0, rule.violation))
+    if is_mixed.any():
+        drop = np.where(is_mixed, v.variable("pressure_drop", "pipes"), drop)
+        yield Rule("hull", "pipes", "bar", np.where(is_mixed, _off_hull(v, flow_along, inlet, outlet, drop), 0))
     high, low = (
         np.where(flow >= 0, pressure[start], pressure[end]),
         np.where(flow >= 0, pressure[end], pressure[start]),
@@ -49,7 +57,7 @@ def pipes(v: Values) -> Iterator[Rule]:
     error = abs(high - np.sqrt(low**2 + (flow / k) ** 2))
     yield Rule("weymouth", "pipes", "bar", error, ACCEPTED_FLOW_ERROR if v.result.exact else np.inf)
     if v.result.pipe_law["pressure_drop_cost"]:
-        v.pay("pressure_drop", v.system.pressure_drop_cost * (inlet - outlet))
+        v.pay("pressure_drop", v.system.pressure_drop_cost * drop)
 
 
 def _pipe_law(v: Values, flow: np.ndarray, along: Any, pressure: np.ndarray) -> Iterator[Rule]:
@@ -76,6 +84,19 @@ def _pipe_law(v: Values, flow: np.ndarray, along: Any, pressure: np.ndarray) -> 
             "bar",
             abs(_square_in_segments(flow, 0, most, law["segments"]) - (high - low)) / (2 * inlet_max),
         )
+
+
+def _off_hull(v: Values, flow: np.ndarray, inlet: np.ndarray, outlet: np.ndarray, drop: np.ndarray) -> np.ndarray:
+    """What any mix of the two directions obeys. Their drops add up to `drop`, and their flows differ by `flow`.
+
+    Each direction's flow is at most √(its drop · (inlet + outlet)), and by the chord at least its drop.
+    """
+    onward, back = (drop + inlet - outlet) / 2, (drop - inlet + outlet) / 2
+    chord, total = v.result.pipe_law.get("chord", False), np.maximum(inlet + outlet, 1e-9)
+    return np.maximum(
+        np.maximum(chord * back + flow, 0) ** 2 / total - onward,
+        np.maximum(chord * onward - flow, 0) ** 2 / total - back,
+    )
 
 
 def _square_in_segments(x: np.ndarray, low: Any, high: Any, segments: int) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ieskit.analysis.result import Result
 from ieskit.errors import InputError
-from ieskit.system.schema import NETWORKS, TABLES
-from ieskit.tolerances import CHECK_QUANTITY
+from ieskit.system.schema import NETWORKS, SERIES, TABLES
+from ieskit.tolerances import CHECK_QUANTITY, LARGE_QUANTITY
 
 COST_KINDS = (
     "generation",
@@ -20,6 +20,8 @@ COST_KINDS = (
     "gas_storage",
     "unserved_gas",
 )
+_POWER, _GAS = ("power_load", "heat_load", "power"), ("gas_load", "production", "withdrawal")
+SIZED_BY = {"MW": _POWER, "MWh": _POWER, "kSm³/h": _GAS, "kSm³": _GAS}
 
 
 class Rule(NamedTuple):
@@ -44,6 +46,13 @@ class Values:
         }
         self.probability = self.system.probability.to_numpy()
         self.costs = dict.fromkeys((*COST_KINDS, "pressure_drop"), 0 * self.probability)  # by scenario
+
+    def size(self, unit: str) -> float:
+        """By how much a tolerance in this unit grows, in a system so large that floating point cannot keep it."""
+        names = SIZED_BY.get(unit, ())
+        flows = [abs(self.result.dispatch[name]).max().item() for name in names if name in self.result.dispatch]
+        loads = [abs(self.system.array(name)).to_numpy().max(initial=0) for name in names if name in SERIES]
+        return max(1.0, np.nan_to_num(max([0, *flows, *loads]), posinf=0) / LARGE_QUANTITY)
 
     def table(self, name: str) -> Any:
         frame = getattr(self.system, name)
