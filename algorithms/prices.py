@@ -40,9 +40,9 @@ class Prices:
         if relaxed.x is None or relaxed.bound >= enough:
             return relaxed
         with self.master.detour():
-            return self._commit(relaxed, gap, rounding, nodes)
+            return self._commit(relaxed, gap, enough, rounding, nodes)
 
-    def _commit(self, relaxed: Solution, gap: float, rounding: bool, nodes: int | None) -> Solution:
+    def _commit(self, relaxed: Solution, gap: float, enough: float, rounding: bool, nodes: int | None) -> Solution:
         """A plan and a bound from the master: by a search near its relaxation if `rounding`, or else outright."""
         master, run = self.master, self.run
         assert relaxed.x is not None
@@ -58,7 +58,7 @@ class Prices:
                 return plan
         # With cones in it, the master's linear programs are slow, and its time is better spent on the bound.
         has_cones = (self.problem.scenarios[0].priced & ~self.priced).any()
-        plan = master.solve(gap, run.deadline, start, heuristics=not has_cones, nodes=nodes)
+        plan = master.solve(gap, run.deadline, start, heuristics=not has_cones, nodes=nodes, wanted_bound=enough)
         return replace(plan, bound=max(plan.bound, relaxed.bound))
 
     def _by_windows(self, relaxed: Solution, gap: float) -> tuple[float, np.ndarray | None]:

@@ -40,7 +40,8 @@ def solve(
 
     The search ends once `gap` is proven or `time_limit` seconds have passed. It runs on `workers` threads,
     by default one a core, or on a dask `client` or scheduler address. `callback` gets each row of the
-    history, and stops the run by returning True. With `exact`, the gas flows are made to obey Weymouth.
+    history, and stops the run by returning True. With `exact`, the gas flows obey Weymouth, and the gap is
+    proven against it.
     The run saves its progress in the file `checkpoint`, and goes on from there if that exists.
     """
     chosen = find(strategy)

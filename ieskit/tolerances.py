@@ -12,6 +12,7 @@ CONE_RESIDUAL = 1e-6  # relative: the largest error in any row, and in the cost,
 DUAL_RESIDUAL = 1e-4  # relative: the same for the reduced cost of any column
 CONE_VIOLATION = 1e-5  # in the cone's own unit (bar): a smaller violation gets no tangent
 ACTIVE_DUAL = 1e-6  # relative to a typical cost: a smaller dual marks a slack row
+PRICE_NOISE = 1e-5  # relative to a typical cost: a master problem takes a smaller price as zero
 BOUND_NOISE = 1e-5  # relative: how far rounding may lift a bound above a schedule's objective
 CHECK_QUANTITY = 1e-3  # in a rule's own unit (MW, kSm³, kSm³/h, bar): what the independent check lets pass
 LARGE_QUANTITY = 5e3  # MW or kSm³/h: where a load or an output is larger, the check lets as much more pass

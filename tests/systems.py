@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ieskit
+from ieskit.system.schema import SERIES, SETTINGS, TABLES
 from ieskit.system.system import ALL_SETTINGS
 
 SHARED = Path(os.environ.get("IESKIT_SHARED", Path(__file__).parents[2] / "shared"))
@@ -222,6 +223,33 @@ def random_network(seed):
     )
 
 
+def two_wells():
+    """When it is windy, the cheap well in the west helps the town in the east. When it is calm, the plant in the west
+    takes more than that well has.
+    """
+    return ieskit.System(
+        unserved_power_cost=1000,
+        unserved_gas_cost=2000,
+        buses={"name": ["B"]},
+        units=[
+            {"name": "plant", "bus": "B", "p_min": 50, "p_max": 300, "marginal_cost": 4}
+            | {"gas_node": "west", "gas_per_mwh": 0.2}
+        ],
+        gas_nodes={"name": ["west", "east"], "pressure_min": 40, "pressure_max": 70},
+        pipes=[{"name": "P", "from_node": "west", "to_node": "east", "flow_constant": 2, "linepack_constant": 0.01}],
+        wells={"name": ["cheap", "dear"], "gas_node": ["west", "east"], "production_min": 0}
+        | {"production_max": [40, 150], "cost": [100, 180]},
+        power_load={"time": [1, 2], "B": 300},
+        gas_load={"time": [1, 2], "east": 50},
+        **wind(windy=(0.6, [200, 200]), calm=(0.4, [0, 0])),
+    )
+
+
+# Each hour the plant makes 100 or 300 MW, from 20 or 60 kSm³. With the town's 50, the dear well gives 30 or 70.
+TWO_WELLS_COSTS = [2 * (100 * 4 + 40 * 100 + 30 * 180), 2 * (300 * 4 + 40 * 100 + 70 * 180)]
+TWO_WELLS_OPTIMUM = 0.6 * TWO_WELLS_COSTS[0] + 0.4 * TWO_WELLS_COSTS[1]
+
+
 def ring():
     """Two wells feed a ring from opposite sides, and the load moves across it, so that its far pipe reverses."""
     return ieskit.System(
@@ -251,3 +279,29 @@ def ring():
 TINY_OPTIMUM = 66480.96
 TINY_ALL_ON = 74468.34
 TINY_COMMITMENT = [[0, 0, 1, 1, 1, 0], [1, 1, 1, 1, 1, 1], [0, 0, 0, 1, 1, 0]]
+
+
+def rescaled(system, quantities=1.0, prices=1.0):
+    """The system with its power and gas counted in other units, or its money. Its costs scale with both."""
+    rates = {"MW", "MW/h", "MWh", "kSm³", "kSm³/h", "kSm³/(h·bar)", "kSm³/bar"}
+    factors = dict.fromkeys(rates, quantities) | dict.fromkeys(["$/MWh", "$/kSm³"], prices)
+    factors |= dict.fromkeys(["$", "$/h", "$/(bar·h)"], quantities * prices)
+    changes = {
+        name: getattr(system, name) * factors[SETTINGS[name].unit] for name in SETTINGS if _is_cost(system, name)
+    }
+    for name, table in system.tables.items():
+        if name in SERIES:
+            changes[name] = table * factors.get(SERIES[name].value.unit, 1)
+        else:
+            scaled = [column for column in TABLES[name].columns if column.unit in factors]
+            changes[name] = table.assign(**{c.name: table[c.name] * factors[c.unit] for c in scaled})
+    return system.replace(**changes)
+
+
+def _is_cost(system, setting):
+    return setting.endswith("_cost") and getattr(system, setting) is not None
+
+
+def either_way(system):
+    """Without the pipes' directions."""
+    return system.replace(pipes=system.pipes.assign(direction=None))

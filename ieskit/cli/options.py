@@ -53,7 +53,7 @@ gap = click.option("--gap", default=1e-4, help="The relative gap to prove.")
 time_limit = click.option("--time-limit", type=float, help="In seconds.")
 workers = click.option("--workers", type=int, help="Threads that solve scenarios.  [default: one a core]")
 client = click.option("--client", metavar="ADDRESS", help="A dask scheduler to run on instead.")
-exact = click.option("--exact", is_flag=True, help="Make the gas flows obey the Weymouth equation.")
+exact = click.option("--exact", is_flag=True, help="Make gas flows obey Weymouth, and prove the gap against it.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 quiet = click.option("--quiet", is_flag=True, help="Show no progress.")
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ieskit.errors import Infeasible, OutOfTime, SolverError
 from ieskit.problem.exact import Attempt, make_exact
+from ieskit.problem.problem import Problem
 from ieskit.problem.refinement import Refinement, is_small
 from ieskit.run.run import Dispatch, Run
 from ieskit.solvers.program import Solution
@@ -56,6 +57,7 @@ class ExactSearch:
         self.refined_bound = -np.inf  # ∞ if it is proven that there is no exact dispatch
         self._tried: list[np.ndarray] = []
         self._has_estimate = False
+        self._sampled: dict[Solution, Attempt] = {}  # by the relaxed solution that each started from
 
     @property
     def objective(self) -> float:
@@ -82,6 +84,7 @@ class ExactSearch:
             likeliest = np.argsort(-run.problem.probability, kind="stable")[:SAMPLE]
             starts = [run.best.scenarios[s] for s in likeliest]
             attempts = self._attempts(likeliest, starts)
+            self._sampled = dict(zip(starts, attempts, strict=True))
             self._aim(np.mean([a.solution.objective - s.objective for a, s in zip(attempts, starts, strict=True)]))
 
     def finish(self, fixed: np.ndarray, others: Iterable[np.ndarray]) -> None:
@@ -110,10 +113,13 @@ class ExactSearch:
         return any(np.allclose(first_stage, other) for other in self._tried)
 
     def _attempts(self, scenarios: Iterable[int], starts: Sequence[Solution]) -> list[Attempt]:
-        calls, end = list(zip(scenarios, starts, strict=True)), self.end
-        return self.run.map(
-            lambda problem, call: make_exact(problem, call[0], call[1], end), calls, [[s] for s, _ in calls]
-        )
+        calls, end = [call for call in zip(scenarios, starts, strict=True) if call[1] not in self._sampled], self.end
+
+        def attempt(problem: Problem, call: tuple[int, Solution]) -> Attempt:
+            return make_exact(problem, *call, end)
+
+        new = iter(self.run.map(attempt, calls, [[scenario] for scenario, _ in calls]))
+        return [self._sampled.get(start) or next(new) for start in starts]
 
     def _try(self, relaxed: Dispatch, starts: Sequence[Solution] | None = None) -> Exact:
         """Make a commitment's dispatch exact, starting from the relaxed one unless there are other `starts`."""

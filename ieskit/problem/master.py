@@ -56,8 +56,9 @@ class Master:
         # The rows that came later, each piece with the number of its scenario.
         self._added: list[tuple[int | None, NewRows]] = []
         self._proximal: tuple[int, int] | None = None  # where its columns start, and how many there are
-        for number, anchor in enumerate(anchors):
-            self._add(number, self._parts[number].binding_cones(anchor))
+        for number, (part, anchor) in enumerate(zip(self._parts, anchors, strict=True)):
+            self._add(number, part.binding_cones(anchor))
+            self._add(number, part.lazy_rows_of(anchor))
 
     # Changing it.
 
@@ -195,8 +196,9 @@ class Master:
         rounding_gap: float | None = None,
         heuristics: bool = True,
         nodes: int | None = None,
+        wanted_bound: float = np.inf,
     ) -> Solution:
-        """Solve to a relative gap, from the commitment `start` if it is feasible.
+        """Solve to a relative gap or the `wanted_bound`, from the commitment `start` if it is feasible.
 
         With `rounding_gap`, a search near the relaxation comes first, and is accepted within that gap.
         Without `heuristics` all the effort goes into the bound, which suits a very good start. That and a
@@ -211,7 +213,7 @@ class Master:
             best = Solution("stopped") if start is None else self.at(start, gap, deadline)
         if _within(max(gap, rounding_gap or 0), best, relaxed.bound):
             return replace(best, status="optimal", bound=relaxed.bound)
-        effort = {} if best.x is None else {"heuristics": heuristics, "nodes": nodes}
+        effort = {} if best.x is None else {"heuristics": heuristics, "nodes": nodes, "wanted_bound": wanted_bound}
         found = self._branch(gap if best.x is None else max(gap, rounding_gap or 0), deadline, best, **effort)
         return replace(found, bound=max(found.bound, relaxed.bound))
 
@@ -294,6 +296,7 @@ class Master:
                 not changed
                 or (status != "optimal" and "good_enough" not in effort and best.x is not None)
                 or seconds_until(deadline) == 0
+                or bound >= effort.get("wanted_bound", np.inf)
             ):
                 return replace(best, status=status, bound=min(bound, best.objective))
             if effort.get("nodes") is None and bound > -np.inf:  # the bound stands, so do not prove it again

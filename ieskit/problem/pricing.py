@@ -6,8 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ieskit.problem.cuts import Cut, cone_slack, cone_values, rows_touching, tangents
-from ieskit.solvers.program import COLUMN_FIELDS, HEAD, LINEAR, Program, Solution
-from ieskit.tolerances import ACTIVE_DUAL, CONE_VIOLATION, FEASIBILITY, SMALL_COEFFICIENT
+from ieskit.solvers.program import COLUMN_FIELDS, HEAD, LINEAR, Program, Solution, typical_cost
+from ieskit.tolerances import ACTIVE_DUAL, CONE_VIOLATION, FEASIBILITY, PRICE_NOISE, SMALL_COEFFICIENT
+
+MANY_ROWS = 100
 
 
 class NewRows(NamedTuple):
@@ -45,7 +47,8 @@ class PricedScenario:
     def __init__(self, scenario: Program, split: Split, anchor: Solution, unit: float) -> None:
         self.scenario, self.split, self.unit = scenario, split, unit
         base = Cut(scenario, anchor, split.priced, split.inner_rows)
-        self._base_slope, self._base_constant = base.slope[split.kept], base.constant(scenario)
+        self._base_slope, constant = _without_noise(base.slope[split.kept], scenario, split.kept)
+        self._base_constant = base.constant(scenario) + constant
         excess = {"cost": unit, "lower": 0.0, "upper": np.inf, "integer": False, "priced": False}
         columns = {name: np.append(getattr(scenario, name)[split.kept], excess[name]) for name in COLUMN_FIELDS}
         columns["cost"][:-1] += self._base_slope
@@ -87,6 +90,12 @@ class PricedScenario:
         violation = np.maximum(self.scenario.row_lower[rows] - value, value - self.scenario.row_upper[rows])
         return self.waiting_rows(violation > FEASIBILITY)
 
+    def lazy_rows_of(self, solution: Solution) -> NewRows | None:
+        """The lazy rows that a cone solve has needed, if they are so many that finding them again would be slow."""
+        assert solution.duals is not None
+        needed = solution.duals[self.split.lazy] != 0
+        return self.waiting_rows(needed) if needed.sum() >= MANY_ROWS else None
+
     def waiting_rows(self, which: np.ndarray | bool = True) -> NewRows | None:
         """Hand over the lazy rows that are still held back, or some of them."""
         taken = self.waiting & which
@@ -113,3 +122,15 @@ class PricedScenario:
             return None
         weights = tangents(self._cones, values, np.flatnonzero(which))
         return NewRows.at_least(weights @ self._cones.matrix, weights @ self._cones.row_lower)
+
+
+def _without_noise(slope: np.ndarray, scenario: Program, columns: np.ndarray) -> tuple[np.ndarray, float]:
+    """A slope and a constant that are nowhere above this slope, with its tiny entries gone where limits allow.
+
+    Where a priced block is all but free, such entries would be the only costs of many columns, and the simplex method
+    takes ten times as long over them as over zeros.
+    """
+    lowest_at = np.where(slope > 0, scenario.lower[columns], scenario.upper[columns])
+    is_noise = np.abs(slope) < PRICE_NOISE * typical_cost(scenario.cost[columns])
+    is_noise &= (slope != 0) & np.isfinite(lowest_at)
+    return np.where(is_noise, 0, slope), float(slope[is_noise] @ lowest_at[is_noise])

@@ -31,8 +31,8 @@ class Switching:
     def reconsider(self, x: np.ndarray, rules: Hull, duals: np.ndarray, dollar: float) -> bool:
         """Change modes after a step to x, with these duals on the modes' `rules`. Returns whether any has changed.
 
-        A branch changes to a mode that x is in too, if that allows a move that the duals say would pay. One that has
-        broken its mode twice running, in spite of the price, changes to the nearest other one.
+        A branch changes to a mode that x is in too, if the duals say that it is cheaper or allows a move that
+        would pay. One that has broken its mode twice running, in spite of the price, changes to the nearest other one.
         """
         branches, owner = self.branches, self.branches.modes.branch
         if not len(branches):
@@ -41,11 +41,11 @@ class Switching:
         is_inside = np.maximum(*branches.distances(x)) <= EXACT_FLOW
         is_allowed = ~is_current & (self.visits < MOST_VISITS)
 
-        gain = self._gains(x, rules, duals)
+        gain = self._gains(x, rules, duals) - self._costs_of_tallies(x, rules, duals)
         pays = is_allowed & is_inside & (gain > gain[self.mode][owner] + WORTH_A_SWITCH * dollar * PROBE)
         is_broken = ~is_inside[self.mode]
         escapes = is_allowed & (is_broken & self._was_broken)[owner]
-        score = np.select([pays, escapes, is_current], [-1 - gain, self._distance(x), 1e30], np.inf)
+        score = np.select([pays, escapes, is_current], [gain[self.mode][owner] - gain, self._distance(x), 1e30], np.inf)
         mode = branches.best_mode(score)
         changed = mode != self.mode
         self.mode, self._was_broken = mode, is_broken & ~changed
@@ -55,6 +55,13 @@ class Switching:
     def _distance(self, x: np.ndarray, flow_weight: float = 1.0) -> np.ndarray:
         in_flow, in_pressure = self.branches.distances(x)
         return flow_weight * in_flow / self.typical_flow + in_pressure / self.typical_pressure
+
+    def _costs_of_tallies(self, x: np.ndarray, rules: Hull, duals: np.ndarray) -> np.ndarray:
+        """What each mode's tallies, such as the fuel that it burns, would cost at x."""
+        branches, modes = self.branches, self.branches.modes
+        price = np.where(branches.tallies >= 0, (rules.matrix.T @ duals)[branches.tallies], 0)
+        amount = np.einsum("mtv,mv->mt", modes.weights, branches.along(branches.values(x)))
+        return (price[modes.branch] * amount).sum(axis=1)
 
     def _gains(self, x: np.ndarray, rules: Hull, duals: np.ndarray) -> np.ndarray:
         """What each mode would save by a small move of the flow, or of the two pressures apart, that it allows."""

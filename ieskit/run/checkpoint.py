@@ -26,9 +26,7 @@ class Progress:
     strategy: str = ""
     shape: list[int] = field(default_factory=list)
     lower_bound: float = -np.inf
-    is_narrowed: bool = (
-        False  # whether that bound is for exact flows only, and may be above the plain relaxation's optimum
-    )
+    is_narrowed: bool = False  # whether that bound is for exact flows only, and may be above the relaxation's optimum
     best: list[float] | None = None  # the commitment, whose cost is worked out again
     history: list[dict[str, Any]] = field(default_factory=list)
     state: dict[str, Any] = field(default_factory=dict)
@@ -55,10 +53,7 @@ class Checkpoint:
             raise InputError(f"{self.path}: this is not an ieskit checkpoint, or it is damaged.") from None
         if progress is None:
             raise InputError(f"{self.path}: its format is {version}, and this version of ieskit reads up to {FORMAT}.")
-        if differs - {"format"} == {
-            "ieskit",
-            "model",
-        }:  # another release states it otherwise, so only the schedule still holds
+        if differs - {"format"} == {"ieskit", "model"}:  # another release states it otherwise: only the schedule holds
             return Progress(best=progress.best, history=progress.history)
         if "model" in differs:
             raise InputError(f"{self.path}: this checkpoint is of another model. Delete it, or name another file.")

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ieskit.errors import SolverError
-from ieskit.problem.convex import lazy_rows_used, solve_relaxed
+from ieskit.problem.anchor import find_anchor
+from ieskit.problem.convex import lazy_rows_used
 from ieskit.problem.problem import Problem
 from ieskit.problem.subproblem import Subproblem, dispatch
 from ieskit.run.workspace import Workspace
@@ -19,10 +20,10 @@ def anchor(workspace: Workspace, scenario: int, deadline: float) -> Solution:
     problem = workspace.problem
     if problem.mean_is_bound:
         mean = workspace.cached("mean", problem.mean)
-        return workspace.cached("anchor", lambda: solve_relaxed(problem.first, mean, deadline))
+        return workspace.cached("anchor", lambda: find_anchor(problem.first, mean, deadline))
     with _naming(problem, scenario):
         day = problem.scenarios[scenario]
-        return workspace.cached(("anchor", scenario), lambda: solve_relaxed(problem.first, day, deadline))
+        return workspace.cached(("anchor", scenario), lambda: find_anchor(problem.first, day, deadline))
 
 
 def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str, Any]) -> tuple[Any, float, float]:

@@ -25,9 +25,11 @@ ATTEMPTS: tuple[dict[str, float], ...] = (
     {"max_step_fraction": 0.9, "static_regularization_constant": 1e-7, "max_iter": 500},
     FINE | {"equilibrate_enable": False, "max_step_fraction": 0.8, "max_iter": 500},
 )
+ROUGH = ATTEMPTS[0] | {"tol_feas": 1e-6, "tol_gap_abs": 1e-7, "tol_gap_rel": 1e-7}
 # For the rows, the reduced costs and the cost. The best answer is taken within the second, if none meets the first.
 TOLERANCES = np.array([CONE_RESIDUAL, DUAL_RESIDUAL, CONE_RESIDUAL])
 LENIENT = TOLERANCES * [10, 100, 1000]
+OF_A_STEP = TOLERANCES * [1, 1000, 10]
 ORDINARY_TERM = 10.0  # a row whose terms add up to less is held to no smaller an error than one of this size
 
 
@@ -43,9 +45,9 @@ def solve_cone(program: Program, deadline: float = np.inf, curvature: sp.csr_arr
     bounds = _Bounds.from_single_rows(program) or _Bounds.as_given(program)
     form = _StandardForm(program, bounds, curvature)
     # A step of a search makes no bound and no cut, so it need only be feasible.
-    wanted = TOLERANCES if curvature is None else TOLERANCES * [1, 100, 10]
+    wanted, attempts = (TOLERANCES, ATTEMPTS) if curvature is None else (OF_A_STEP, (ROUGH, *ATTEMPTS[1:]))
     best, least_error = None, 1.0
-    for settings in ATTEMPTS:
+    for settings in attempts:
         answer = watched(partial(form.solve, settings, seconds_until(deadline)), deadline)
         status = str(answer.status)
         if status == "MaxTime":

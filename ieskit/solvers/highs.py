@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, cast
 
 import highspy
@@ -131,8 +132,9 @@ class Highs:
         nodes: int | None = None,
         heuristics: bool = True,
         good_enough: float = -np.inf,
+        wanted_bound: float = np.inf,
     ) -> Solution:
-        """Solve to a relative gap or a `good_enough` objective, from a `start` if there is one."""
+        """Solve to a relative gap, a `good_enough` objective or the `wanted_bound`, from a `start` if there is one."""
         if not self.integer.any() or self._abandoned or seconds_until(deadline) == 0:
             return self.relax(deadline)
         highs, basis = self._highs, self._highs.getBasis()
@@ -162,13 +164,20 @@ class Highs:
                 data.mip_dual_bound * scale,
             )
 
+        def watch(event: Any) -> None:
+            found[0] = replace(found[0], bound=event.data_out.mip_dual_bound * scale)
+            event.data_in.user_interrupt = bool(found[0].bound >= wanted_bound)
+
         if deadline < np.inf:  # so that a search that overruns its time is not lost
             highs.cbMipImprovingSolution.subscribe(keep)
+        if wanted_bound < np.inf:
+            highs.cbMipInterrupt.subscribe(watch)
         with timed("milp"):
             status = self._run(deadline)
         if self._abandoned:
             return found[0]
         highs.cbMipImprovingSolution.clear()
+        highs.cbMipInterrupt.clear()
         x, objective, info = None, np.inf, highs.getInfo()
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
             x, objective = np.array(highs.getSolution().col_value), info.objective_function_value * self.scale

@@ -13,9 +13,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ieskit.analysis.result import Result
+from ieskit.analysis.summary import is_physical
 from ieskit.errors import did_you_mean, require
 from ieskit.formats.files import PathLike
 from ieskit.system.schema import NETWORKS
+from ieskit.tolerances import ACCEPTED_FLOW_ERROR
 from ieskit.views.figures import STYLE, panels, save
 from ieskit.views.network_plot import networks
 from ieskit.views.search_plots import convergence
@@ -135,12 +137,11 @@ def pressures(result: Result, scenario: str | None) -> Figure:
         stack[1].plot(held.time, held, color="black", marker=".")
         stack[1].set_ylabel("Total linepack (kSm³)")
         stack[1].grid(alpha=0.3)
-    is_physical = result.exact or (result.weymouth_error or 0) < 0.01
-    figure.suptitle(
-        _caption(scenario).capitalize()
-        + ("" if is_physical else f"; relaxed, up to {result.weymouth_error:.2g} bar off Weymouth"),
-        fontsize=10,
-    )
+    caption = _caption(scenario).capitalize()
+    if not is_physical(result):
+        error = result.weymouth_error or 0
+        caption += "; relaxed" + f", up to {error:.2g} bar off Weymouth" * (error > ACCEPTED_FLOW_ERROR)
+    figure.suptitle(caption, fontsize=10)
     _time_axis(stack[-1], result)
     return figure
 

@@ -18,6 +18,7 @@ def assert_survives_saving(result, path):
     assert again.summary() == result.summary()
     xr.testing.assert_identical(again.dispatch, result.dispatch)
     xr.testing.assert_equal(again.directions, result.directions)
+    assert again.either_way is result.either_way is None or again.either_way.equals(result.either_way)
     for name in ("history", "bounds"):
         pd.testing.assert_frame_equal(
             getattr(again, name), getattr(result, name), check_index_type=False, check_column_type=False
@@ -43,7 +44,7 @@ def test_results_of_every_shape_survive_saving(tiny_model, tiny_result, tmp_path
         assert_survives_saving(result, tmp_path / "result.nc")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_file_of_each_format_opens(version):
     result = ieskit.read_result(FIXTURES / f"result-format-{version}.nc")
     assert result.objective == pytest.approx(TINY_OPTIMUM, rel=1e-6)

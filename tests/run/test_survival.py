@@ -64,8 +64,9 @@ def test_a_checkpoint_of_another_model_or_a_damaged_one_is_refused_and_kept(tiny
         ieskit.solve(tiny_model, checkpoint=path)
 
 
-def test_a_checkpoint_of_format_1_opens_also_where_the_formulation_has_changed(tiny, tmp_path, monkeypatch):
-    path = shutil.copy(Path(__file__).parents[1] / "fixtures/checkpoint-format-1.npz", tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_opens_also_where_the_formulation_has_changed(tiny, tmp_path, monkeypatch, version):
+    path = shutil.copy(Path(__file__).parents[1] / f"fixtures/checkpoint-format-{version}.npz", tmp_path)
     restated = ieskit.Model(tiny)
     restated.add_constraints(restated.variables["power"] <= 1000)
     monkeypatch.setattr(ieskit, "__version__", "99")
