@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ieskit.algorithms.descent import descend
 from ieskit.algorithms.partition import Partition
 from ieskit.strategy import Dispatch, Master, Problem, Run, Solution, congested_columns
 
 HIDDEN_SHARE = 0.3  # of the gap, that merging scenarios may always cost
 TANGENT_ROUNDS = 2
 WINDOWS_SHARE = 0.25  # of the time that is left
+DESCENT_SHARE = 0.4  # the same
 WINDOW = 24  # steps: a horizon of two or more such windows is first solved window by window
 
 
@@ -45,6 +47,8 @@ class Prices:
     def _commit(self, relaxed: Solution, gap: float, enough: float, rounding: bool, nodes: int | None) -> Solution:
         """A plan and a bound from the master: by a search near its relaxation if `rounding`, or else outright."""
         master, run = self.master, self.run
+        # With cones in it, the master's linear programs are slow, and branching is no way to look for a plan.
+        has_cones = (self.problem.scenarios[0].priced & ~self.priced).any()
         assert relaxed.x is not None
         start = self.problem.round_up(relaxed.x) if run.best is None else run.best.first_stage
         if rounding and self.problem.step.max(initial=0) + 1 >= 2 * WINDOW and not master.is_whole(relaxed.x):
@@ -53,11 +57,12 @@ class Prices:
         elif rounding and (plan := master.dive(relaxed, gap, run.deadline)) is not None:
             return plan
         if rounding:
-            plan = master.round(relaxed, gap if run.best is None else gap / 4, run.deadline, start)
+            near = gap if run.best is None else gap / 4
+            plan = master.round(relaxed, near, run.deadline, start, nodes=1 if has_cones else None)
+            if plan.x is not None and has_cones and plan.status != "optimal":
+                return descend(self.problem, master, plan, gap, run.part_way(DESCENT_SHARE))
             if plan.x is not None:
                 return plan
-        # With cones in it, the master's linear programs are slow, and its time is better spent on the bound.
-        has_cones = (self.problem.scenarios[0].priced & ~self.priced).any()
         plan = master.solve(gap, run.deadline, start, heuristics=not has_cones, nodes=nodes, wanted_bound=enough)
         return replace(plan, bound=max(plan.bound, relaxed.bound))
 

@@ -159,7 +159,10 @@ class Call(ExitStack):
         if (found := search.best) is None:
             return self._attempt(run, run.best, status, message="The run ended before the gas flows were exact.")
 
-        status = "optimal" if search.proven_gap <= self.gap else "feasible" if status == "optimal" else status
+        if search.proven_gap <= self.gap:
+            status = "optimal"
+        elif status in ("optimal", "converged") and run.proven_gap <= self.gap:  # for the relaxation only
+            status = "feasible"
         errors = self._labelled(run, found.dispatch, status).weymouth_errors
         if not found.is_exact or (errors is not None and errors.max() > ACCEPTED_FLOW_ERROR):
             message = not_exact(errors, is_impossible=search.refined_bound == np.inf)

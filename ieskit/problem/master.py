@@ -57,6 +57,7 @@ class Master:
         self._added: list[tuple[int | None, NewRows]] = []
         self._proximal: tuple[int, int] | None = None  # where its columns start, and how many there are
         for number, (part, anchor) in enumerate(zip(self._parts, anchors, strict=True)):
+            self._add(number, part.floors_of_cones())
             self._add(number, part.binding_cones(anchor))
             self._add(number, part.lazy_rows_of(anchor))
 

@@ -104,6 +104,13 @@ class PricedScenario:
         limits = self.scenario.row_lower[rows], self.scenario.row_upper[rows]
         return NewRows(self.split.lazy_matrix[taken], *limits) if taken.any() else None
 
+    def floors_of_cones(self) -> NewRows | None:
+        """head ≥ 0, for each kept cone whose columns' limits do not say so. A tangent alone may leave no optimum."""
+        cones = self._cones
+        is_loose = (cones.matrix > 0) @ np.isinf(cones.lower) | (cones.matrix < 0) @ np.isinf(cones.upper)
+        heads = is_loose & (cones.kind == HEAD)
+        return NewRows.at_least(cones.matrix[heads], cones.row_lower[heads]) if heads.any() else None
+
     def violated_cones(self, x: np.ndarray) -> NewRows | None:
         """A tangent to each kept cone that x lies outside."""
         values = cone_values(self._cones, x)

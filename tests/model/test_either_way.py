@@ -80,8 +80,8 @@ def test_a_direction_may_be_given_for_some_steps_only():
 
 
 def test_prices_are_those_of_the_exact_dispatch():
-    # The pressure limits force 30 kSm³/h from the dear well, which covers the town. So one more comes from the cheap one
-    # beside it, while the relaxation, whose chord is content with 10, uses that up and pays the dear one's price.
+    # The pressure limits force 30 kSm³/h from the dear well, which covers the town. So one more comes from the cheap
+    # one, while the relaxation, whose chord is content with 10, uses that up and pays the dear price.
     system = one_pipe([36], low=(30, 40), linepack_constant=1e-3)
     wells = {"name": ["dear", "cheap"], "gas_node": ["A", "B"], "production_min": 0, "production_max": [90, 15]}
     model = ieskit.Model(system.replace(wells=wells | {"cost": [50, 20]}, pressure_drop_cost=0))
