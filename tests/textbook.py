@@ -14,7 +14,7 @@ def textbook_optimum(system, *, exact=False, extra=None, commitment=None, gap=2e
     scip = pytest.importorskip("pyscipopt")
     m = scip.Model()
     m.hideOutput()
-    m.setParams({"limits/gap": gap, "limits/time": 60, "numerics/feastol": 1e-7})
+    m.setParams({"limits/gap": gap, "limits/time": 300, "numerics/feastol": 1e-7})
     time, dt = list(system.time), system.step_hours
     on, cost = _commitment(m, system, time, dt)
     if commitment is not None:
