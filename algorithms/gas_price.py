@@ -10,6 +10,7 @@ MASTER_SHARE = 0.8  # of the gap, for the master's own search; the rest is for e
 SMALLEST_SHARE = 0.01
 MOST_ROUNDINGS = 6  # searches near the relaxation, before the master is solved outright
 CONGESTED = 2e-3  # a relative error in the master's cost that shows prices to be too unsteady
+WORTH_A_DISPATCH = 0.1  # of the gap: what a plan must save, to be dispatched once the time is up
 PATIENCE = 3  # rounds after which any error beyond the gap shows the same
 
 
@@ -52,6 +53,9 @@ def price_and_commit(
             run.iteration()
             break
         if plan.x is None:  # the time is up, but for one dispatch
+            break
+        if run.should_stop() and run.objective - plan.objective < WORTH_A_DISPATCH * run.gap * abs(plan.objective):
+            run.iteration()
             break
         latest = plan.x
         if prices.split_groups(plan):

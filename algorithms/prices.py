@@ -12,6 +12,7 @@ HIDDEN_SHARE = 0.3  # of the gap, that merging scenarios may always cost
 TANGENT_ROUNDS = 2
 WINDOWS_SHARE = 0.25  # of the time that is left
 DESCENT_SHARE = 0.4  # the same
+DENSE_ROWS = 300  # lazy rows of one scenario, with which the solver's own heuristics are too slow to pay
 WINDOW = 24  # steps: a horizon of two or more such windows is first solved window by window
 
 
@@ -63,7 +64,8 @@ class Prices:
                 return descend(self.problem, master, plan, gap, run.part_way(DESCENT_SHARE))
             if plan.x is not None:
                 return plan
-        plan = master.solve(gap, run.deadline, start, heuristics=not has_cones, nodes=nodes, wanted_bound=enough)
+        heuristics = not has_cones and len(master.lazy_rows_used) < DENSE_ROWS
+        plan = master.solve(gap, run.deadline, start, heuristics=heuristics, nodes=nodes, wanted_bound=enough)
         return replace(plan, bound=max(plan.bound, relaxed.bound))
 
     def _by_windows(self, relaxed: Solution, gap: float) -> tuple[float, np.ndarray | None]:

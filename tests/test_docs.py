@@ -38,6 +38,15 @@ def test_examples_run(page, tmp_path, monkeypatch):
         assert done.exit_code == 0, done.output
 
 
+def test_the_readmes_first_command_installs_solves_and_reports(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    [line] = blocks(ROOT / "README.md", "sh")[0].splitlines()
+    install, command = line.split(" && ieskit ")
+    done = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
+    assert "pip install" in install and done.exit_code == 0 and "flows are exact" in done.output
+    assert (tmp_path / "result.html").exists()
+
+
 def test_docstring_examples_run():
     outcome = doctest.testmod(system)
     assert outcome.attempted and not outcome.failed

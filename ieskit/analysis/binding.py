@@ -50,8 +50,5 @@ def _slacks(system: System, dispatch: xr.Dataset) -> Iterator[tuple[str, str, xr
                 yield table, limit, abs(dispatch[variable]) - system.dataset(table)[limit]
     if "compressor_flow" in dispatch:
         inlet, outlet = at_ends(dispatch["pressure"], c := system.dataset("compressors"))
-        yield (
-            "compressors",
-            "ratio_max",
-            np.maximum(outlet - c.ratio_max * inlet, (inlet - c.ratio_max * outlet).where(c.two_way == 1, -np.inf)),
-        )
+        backward = (inlet - c.ratio_max * outlet).where(c.two_way == 1, -np.inf)
+        yield "compressors", "ratio_max", np.maximum(outlet - c.ratio_max * inlet, backward)

@@ -48,9 +48,8 @@ def labelled_result(compiled: Compiled, dispatch: Dispatch | None, **figures: An
         )
         result = replace(result, commitment=variables.get("on", nobody).round().astype(int).rename("on"))
         if is_open.any():
-            is_backward = (variables["gas_flow"] * model.probability).sum("scenario") < -STILL * abs(
-                variables["gas_flow"]
-            ).max()
+            flow = variables["gas_flow"]
+            is_backward = (flow * model.probability).sum("scenario") < -STILL * abs(flow).max()
             result = replace(result, directions=directions.where(~(is_open & is_backward), -1))
         costs, variables = (
             costs.drop(columns="pressure_drop", errors="ignore"),

@@ -93,7 +93,8 @@ def bound_holds_for(result: Result) -> str:
     """The law of the pipes, and any directions beyond those of their table, as words to follow the bound."""
     if result.system is None or not result.directions.size:
         return ""
-    law = "Weymouth itself" if result.exact else f"the {result.pipe_law['name']} law"
+    # Where exact flows were sought in vain, there is a message, and the bound may be above the relaxation's optimum.
+    law = "Weymouth itself" if result.exact or result.message else f"the {result.pipe_law['name']} law"
     is_fixed = True if result.either_way is None else ~result.either_way
     is_restricted = ((result.system.dataset("pipes").direction == "") & is_fixed).any()
     return f", for {law}" + " and the directions in this result" * bool(is_restricted)
@@ -116,9 +117,8 @@ def flows(result: Result) -> str:
     if mixed:
         faults.append(f"they mix the modes of {some(mixed)}")
     if not faults:
-        return f"The gas flows {'are exact: they ' * result.exact}obey Weymouth to {worst:.4f} bar." * (
-            errors is not None
-        )
+        obeyed = f"The gas flows {'are exact: they ' * result.exact}obey Weymouth to {worst:.4f} bar."
+        return "" if errors is None else obeyed
     advice = "" if result.message or result.pipe_law["name"] == "Piecewise" else " Ask for exact flows to correct that."
     return f"The gas flows are not physical: {', and '.join(faults)}.{advice}"
 

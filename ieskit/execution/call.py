@@ -114,7 +114,7 @@ class Call(ExitStack):
         averse = risk is not None and (self.given is None or bool(np.isnan(self.given).any()))
         problem = risk.applied_to(plain) if risk and averse else plain
         if self.progress.is_narrowed and not is_narrowed:
-            self.progress.lower_bound = -np.inf
+            self.progress.lower_bound, self.progress.strategy = -np.inf, ""  # nor do its cuts hold
         self.progress.is_narrowed = is_narrowed
         with self._running(problem, self.progress, self.checkpoint, self.trace, listeners) as run:
             search = ExactSearch(run, self.end) if exact else None

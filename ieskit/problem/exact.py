@@ -19,7 +19,7 @@ from ieskit.problem.hull import Hull
 from ieskit.problem.problem import Problem
 from ieskit.problem.switching import Switching
 from ieskit.solvers.program import LINEAR, Program, Solution, picks, typical_cost, widened
-from ieskit.tolerances import EXACT_FLOW
+from ieskit.tolerances import EXACT_FLOW, SETTLED_FLOW_ERROR
 
 log = logging.getLogger(__name__)
 
@@ -114,7 +114,8 @@ class _Search:
         has_settled = abs(objective - self.objective) <= worth and not has_switched
         self.objective, self.settled_for = objective, (self.settled_for + 1) * has_settled
         is_cost_sure = np.abs(self.duals) @ self.errors <= worth or self.settled_for > 1
-        self.has_arrived = error <= EXACT_FLOW and has_settled and is_cost_sure
+        is_near = error <= SETTLED_FLOW_ERROR and rules.violation(self.x) <= EXACT_FLOW
+        self.has_arrived = is_near and has_settled and is_cost_sure
         log.debug("Towards an exact dispatch: cost %.10g, error %.1e, price %g", objective, error, self.price)
         return Attempt(Solution("optimal", self.x, objective, duals=found.duals[: len(program.kind)]), error)
 

@@ -4,6 +4,7 @@ from systems import TINY_COMMITMENT, TINY_OPTIMUM, one_bus, one_pipe, random_sys
 from textbook import textbook_optimum
 
 import ieskit
+from ieskit.algorithms.descent import descend
 from ieskit.algorithms.hedging import Hedging
 from ieskit.problem.compile import Compiled
 from ieskit.strategy import Master, solve_relaxed
@@ -216,3 +217,21 @@ def test_a_case_that_only_the_scenarios_together_make_infeasible():
     for strategy in ("gas-price", "benders", "monolithic"):
         assert ieskit.solve(model, strategy, workers=1).status == "infeasible"
     assert ieskit.solve(model, "mph", max_iterations=5, workers=1).objective is None
+
+
+def test_the_local_search_moves_starts_and_stops_to_where_they_pay():
+    # Only the third and fourth hours are beyond the base unit, and the peaker costs 100 $ an hour and 10 MW at 50 $.
+    system = one_bus([{"must_run": 1}, {"marginal_cost": 50, "no_load_cost": 100}], [60, 60, 130, 130, 60, 60])
+    problem = Compiled(ieskit.Model(system)).problem
+    master = Master(problem.first, problem.scenarios, [1], [solve_relaxed(problem.first, problem.scenarios[0])])
+    late = master.at(np.r_[np.ones(6), 0, 0, 0, 1, 1, 1], gap=0)
+    found = descend(problem, master, late, gap=1e-4, deadline=np.inf)
+    assert found.x[6:12].round().tolist() == [0, 0, 1, 1, 0, 0]
+    assert found.objective == pytest.approx((4 * 60 + 2 * 100) * 20 + 2 * (30 * 50 + 100))
+
+
+@pytest.mark.parametrize("strategy", ["gas-price", "benders", "mph"])
+def test_prices_from_a_guessed_commitment_lead_to_the_same_optimum(tiny_model, strategy, monkeypatch):
+    monkeypatch.setattr("ieskit.problem.anchor.LARGE", 0)
+    result = ieskit.solve(tiny_model, strategy, workers=1)
+    assert result.objective == pytest.approx(TINY_OPTIMUM, rel=1e-4) and result.lower_bound <= TINY_OPTIMUM * (1 + 1e-6)

@@ -70,3 +70,12 @@ def test_threads_cannot_change_the_problem_that_they_share(tiny_model):
     assert scenarios[0].matrix.has_canonical_format
     with pytest.raises(ValueError, match="read-only"):
         scenarios[0].matrix.data[0] = 0
+
+
+def test_a_search_ends_once_its_bound_is_as_high_as_wanted():
+    # An even sum cannot be odd, so the optimum is 1, which branching would take very long to prove.
+    weights = 2 * np.random.default_rng(0).integers(10**5, 10**6, 40)
+    odd = weights.sum() // 4 * 2 + 1
+    parity = program([0] * 40 + [1, 1], [([*weights, 1, -1], odd, odd, LINEAR)], upper=[1] * 40 + [odd] * 2)
+    found = Highs(parity.but(integer=np.arange(42) < 40)).solve(0, wanted_bound=-1e-3, nodes=10**5)
+    assert found.status == "stopped" and -1e-3 <= found.bound < 1 < found.objective
