@@ -15,7 +15,7 @@ LOAD_SHAPE = [67, 63, 60, 59, 59, 60, 74, 86, 95, 96, 96, 95, 95, 95, 93, 94, 99
 NORTHEAST = ("case36.m", "northeast.m", "northeast-case36.json")
 NORTHEAST_EXPANSION = ("case36-ne-1.0.m", "northeast-ne-1.0.m", "northeast-case36.json")
 GAS_ONLY = ("gaslib-135-F.m", "gaslib-582-G.m", "24-pipe-benchmark.m", "GasLib-24.zip", "GasLib-135.zip")
-LARGEST_PLANT = 3000  # MW
+LARGEST_PLANT = 3000  # MW: a larger unit is a fleet
 FARM = 5000  # MW, at each of three buses: a ninth of the peak load in all
 
 
@@ -40,18 +40,16 @@ def networks(data: Path, scratch: Path) -> Rows:
 
 def northeast(data: Path, scratch: Path) -> Rows:
     """A day of the north-eastern United States."""
-    for name, largest in (("northeast", LARGEST_PLANT), ("northeast with fleets committed", np.inf)):
-        ieskit.write_case(northeast_day(data, largest), scratch / name)
-        yield f"{name} to 0.1%", _exact(scratch, scratch / name, "--gap", 1e-3, cap=600)
+    ieskit.write_case(northeast_day(data), scratch / "northeast")
+    yield "northeast, a day, to 0.1%", _exact(scratch, scratch / "northeast", "--gap", 1e-3, cap=600)
 
 
-def northeast_day(data: Path, largest: float = LARGEST_PLANT, seed: int = 0) -> ieskit.System:
+def northeast_day(data: Path, seed: int = 0) -> ieskit.System:
     """The files' hour is the peak of a day. Their networks and prices stay, and the rest is invented.
 
     Units that burn fuel get ramps, a least output, minimum times and costs of starting and of being on, in proportion
-    to their size. Some of the files' units are whole fleets, of up to 64 GW, which are never off as a whole. So those
-    above the `largest` get only ramps, and none counts as more than one large plant. The wind is that of the paper's
-    cases, at the three largest loads inside the region.
+    to their size. Some of the files' units are whole fleets, of up to 64 GW, which are never off as a whole. Those get
+    only ramps, and must run. The wind is that of the paper's cases, at the three largest loads inside the region.
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ieskit.InputWarning)
@@ -65,12 +63,12 @@ def northeast_day(data: Path, largest: float = LARGEST_PLANT, seed: int = 0) -> 
     is_gas = units.gas_node != ""
     thermal = units.index[(is_gas | (units.marginal_cost > 0)) & (units.p_min == 0) & (units.must_run == 0)]
     units.loc[thermal, "ramp_up"] = units.loc[thermal, "ramp_down"] = 0.5 * units.p_max
-    is_fleet = units.p_max[thermal] > largest
+    is_fleet = units.p_max[thermal] > LARGEST_PLANT
     units.loc[thermal[is_fleet], "must_run"] = 1
-    thermal, plant = thermal[~is_fleet], units.p_max.clip(upper=LARGEST_PLANT)
-    units.loc[thermal, "p_min"] = 0.3 * plant
-    units.loc[thermal, "no_load_cost"] = 5 * plant
-    units.loc[thermal, "start_up_cost"] = np.where(is_gas, 40, 80) * plant
+    thermal = thermal[~is_fleet]
+    units.loc[thermal, "p_min"] = 0.3 * units.p_max
+    units.loc[thermal, "no_load_cost"] = 5 * units.p_max
+    units.loc[thermal, "start_up_cost"] = np.where(is_gas, 40, 80) * units.p_max
     for column in ("min_up", "min_down"):
         units.loc[thermal, column] = np.where(is_gas[thermal], 2, 4)
 

@@ -11,7 +11,7 @@ HEURISTIC = ["mph", "tph", "deterministic"]
 NOISE = 5e-6  # relative: SCIP's gap and tolerances
 
 
-@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 56))])
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 56))])
 def test_strategies_agree_with_scip(seed):
     system = random_system(seed)
     optimum, model = textbook_optimum(system), ieskit.Model(system)
@@ -30,6 +30,7 @@ def test_strategies_agree_with_scip(seed):
             assert ieskit.check(result).failed == [], strategy
 
 
+@pytest.mark.slow
 def test_the_random_systems_include_the_hard_kinds():
     no_dispatch = binding = 0
     for seed in range(6):

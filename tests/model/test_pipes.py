@@ -42,6 +42,7 @@ def test_the_envelope_cuts_off_no_physical_flow(tiny):
     assert solved(tiny, pipe_law=ieskit.Envelope()).objective == pytest.approx(TINY_OPTIMUM, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_piecewise_law_approaches_weymouth(tiny):
     results = [solved(tiny, pipe_law=ieskit.Piecewise(segments)) for segments in (1, 2, 4)]
     for errors in ([abs(r.objective - TINY_OPTIMUM) for r in results], [r.weymouth_error for r in results]):
@@ -111,6 +112,7 @@ def test_identical_parallel_pipes_carry_equal_flow_even_if_asked_not_to():
     np.testing.assert_allclose(ieskit.solve(model).dispatch["gas_flow"].squeeze(), [4, -4], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_exact_flows_at_full_size():
     model = ieskit.Model(ieskit.read_case(shared("reference/paper-1")))
     result = ieskit.evaluate(model, shared("reference/commitments/paper-1.csv"), exact=True)

@@ -6,7 +6,8 @@ from systems import TINY_ALL_ON, TINY_OPTIMUM, shared
 
 import ieskit
 
-CASES = ["tiny", "paper-1", "paper-2", "paper-2-given-pressures", "rts24", "rts24-cold", "ieee118"]
+CASES = ["tiny", "paper-1", "paper-2", "paper-2-given-pressures", "rts24", "rts24-cold"]
+CASES += [pytest.param("ieee118", marks=pytest.mark.slow)]
 
 
 def test_the_bundled_tiny_case(tiny_model, tiny_result):
@@ -28,7 +29,12 @@ def test_a_dispatch_matches_the_reference(case):
 
 
 @pytest.mark.parametrize(
-    ("case", "strategy", "within"), [("paper-2", "mph", 1e-4), ("paper-1", "gas-price", 1e-4), ("rts24", "auto", 1e-4)]
+    ("case", "strategy", "within"),
+    [
+        ("paper-2", "mph", 1e-4),
+        pytest.param("paper-1", "gas-price", 1e-4, marks=pytest.mark.slow),
+        ("rts24", "auto", 1e-4),
+    ],
 )
 def test_a_full_size_solve_reaches_the_optimum(case, strategy, within):
     optimum = pd.read_csv(shared("reference/expected.csv"), index_col="case").objective[case]
