@@ -21,7 +21,7 @@ FINE: dict[str, float] = {"tol_feas": 1e-11, "tol_gap_abs": 1e-10, "tol_gap_rel"
 ATTEMPTS: tuple[dict[str, float], ...] = (
     {"iterative_refinement_enable": False},
     FINE,
-    FINE | {"static_regularization_constant": 1e-10},
+    FINE | {"static_regularization_constant": 1e-10, "tol_infeas_rel": 1e-14},
     {"max_step_fraction": 0.9, "static_regularization_constant": 1e-7, "max_iter": 500},
     FINE | {"equilibrate_enable": False, "max_step_fraction": 0.8, "max_iter": 500},
 )
@@ -42,7 +42,8 @@ def solve_cone(program: Program, deadline: float = np.inf, curvature: sp.csr_arr
     """
     if seconds_until(deadline) == 0:
         return Solution("stopped")
-    bounds = _Bounds.from_single_rows(program) or _Bounds.as_given(program)
+    tightened = _Bounds.from_single_rows(program)
+    limits_cross, bounds = tightened is None, tightened or _Bounds.as_given(program)
     form = _StandardForm(program, bounds, curvature)
     # A step of a search makes no bound and no cut, so it need only be feasible.
     wanted, attempts = (TOLERANCES, ATTEMPTS) if curvature is None else (OF_A_STEP, (ROUGH, *ATTEMPTS[1:]))
@@ -52,7 +53,7 @@ def solve_cone(program: Program, deadline: float = np.inf, curvature: sp.csr_arr
         status = str(answer.status)
         if status == "MaxTime":
             return Solution("stopped")
-        if "PrimalInfeasible" in status and form.proves_infeasible(answer):
+        if "PrimalInfeasible" in status and (limits_cross or form.proves_infeasible(answer)):
             ray = bounds.credit_rows(program, form.duals(answer), 0)
             return Solution("infeasible", bound=np.inf, duals=ray / np.abs(ray).max(initial=1e-300))
         residuals = np.full(3, np.inf) if "Infeasible" in status else form.residuals(answer)
@@ -204,12 +205,14 @@ class _StandardForm:
     def proves_infeasible(self, answer: "clarabel.DefaultSolution") -> bool:
         """Whether the rows, weighted by the answer's duals, really add up to a contradiction.
 
-        What the weights leave of the columns must not make up the difference, at any size that their limits allow.
-        A column without limits is taken to be as large as the largest right side in its rows, or in an ordinary one.
+        What the weights leave of the columns must not make up the difference. A column is taken to be as large as the
+        largest right side in its rows, or in an ordinary one, unless its limits hold it to less.
         """
         z, sides = np.array(answer.z), np.abs(self.b)
         in_its_rows = (sp.diags_array(sides) @ (self.matrix != 0)).max(axis=0).toarray().ravel()
         size = np.maximum(in_its_rows, np.median(sides[sides > 0]) if sides.any() else 1)
+        if len(self.free):
+            size = np.minimum(size, np.maximum(-self.bounds.lower, self.bounds.upper)[self.free])
         return bool(self.b @ z < -np.abs(self.matrix.T @ z) @ size)
 
     def point(self, answer: "clarabel.DefaultSolution") -> np.ndarray:

@@ -1,6 +1,7 @@
 """Pipe laws, directions and exact flows."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from systems import TINY_OPTIMUM, one_pipe, ring, shared
 from textbook import textbook_optimum
@@ -119,3 +120,12 @@ def test_exact_flows_at_full_size():
     assert result.exact and result.weymouth_error < 0.01
     assert 13485475 <= result.objective <= 13485475.94 * 1.0005
     assert ieskit.check(result).failed == []
+
+
+@pytest.mark.slow
+def test_a_stop_that_the_ramps_forbid_is_infeasible_under_the_piecewise_law():
+    system = ieskit.read_case(shared("reference/paper-1"))
+    stuck = system.units.index[system.units.p_min > system.units.shut_down_ramp][0]
+    commitment = pd.DataFrame(1, system.units.index, system.time)
+    commitment.loc[stuck, 12] = 0
+    assert ieskit.evaluate(ieskit.Model(system, pipe_law=ieskit.Piecewise(4)), commitment).status == "infeasible"
