@@ -35,6 +35,10 @@ class Unbounded(SolverError):
     """The objective has no lower limit."""
 
 
+class OutOfMemory(IeskitError, MemoryError):
+    """The work would not fit into the memory that this process may use."""
+
+
 class OutOfTime(IeskitError):
     """The time limit came in the middle of a step. A strategy that lets this through ends as `time_limit`."""
 
@@ -45,6 +49,13 @@ class Infeasible(IeskitError):
 
 class InputWarning(UserWarning):
     """The input was read, but may not say what its author meant."""
+
+
+def is_lack_of_memory(error: BaseException) -> bool:
+    """Under a limit on the address space, a thread's stack or a library may be the first thing not to fit."""
+    signs = ("can't start new thread", "failed to map segment", "bad_alloc", "SUPERLU_MALLOC", "Cannot allocate memory")
+    is_caused = error.__cause__ is not None and is_lack_of_memory(error.__cause__)
+    return isinstance(error, MemoryError) or any(sign in str(error) for sign in signs) or is_caused
 
 
 def require(rules: Mapping[str, object]) -> None:

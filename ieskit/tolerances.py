@@ -1,5 +1,6 @@
 """Every numerical tolerance of the solution methods."""
 
+INPUT_NOISE = 1e-6  # relative, or absolute below 1: a number that is no further past its limit is taken as on it
 DEFAULT_GAP = 1e-4  # relative
 EVALUATION_GAP = 1e-6  # relative: for the decisions that `evaluate` is not given
 SMALLEST_GAP = 1e-7  # relative: the solvers' own accuracy, which stands in for a smaller request
@@ -18,6 +19,8 @@ CHECK_QUANTITY = 1e-3  # in a rule's own unit (MW, kSm³, kSm³/h, bar): what th
 LARGE_QUANTITY = 5e3  # MW or kSm³/h: where a load or an output is larger, the check lets as much more pass
 CHECK_COST = 1e-6  # relative: the same for costs
 OUTAGE_OVERLOAD = 1e-4  # MW: a smaller overload after a line's failure is none
+BOTH_WAYS = 1e-4  # MW: a store or a link whose smaller flow is below this runs one way only
+STILL = 1e-4  # of the largest gas flow: a smaller one has no direction worth naming
 SOLE_PATH = 1e-7  # the share of a transfer that goes round a line, below which there is no other way
 AGREEMENT = 1e-3  # relative: how near the scenarios' continuous decisions must be for hedging to take them as one
 EXACT_FLOW = 1e-4  # bar: the Weymouth error that exact dispatch aims for

@@ -1,5 +1,6 @@
 """Turning what a user wrote into typed tables, noting each cell that is wrong."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,10 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ieskit.errors import InputError, InputWarning, did_you_mean
+from ieskit.system import synonyms
 from ieskit.system.spec import NAME, SCENARIO, TIME, Column, Series, Table
+from ieskit.tolerances import INPUT_NOISE
 
 FLAGS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 NO_NUMBER = ("", "na", "n/a", "nan", "#n/a", "null", "none", "-")  # how people leave a number out
+NO_LIMIT = {"unlimited": "inf", "∞": "inf", "-∞": "-inf"}
 
 
 @dataclass
@@ -24,6 +28,8 @@ class Source:
     rows: list[int] | None = None
     problems: list[str] = field(default_factory=list)
     names: list[str] | None = None
+    origins: Mapping[str, str] = field(default_factory=dict)  # for a column, what another format's file calls it
+    is_known: bool = False  # whether its warnings have been given before
 
     def complain(self, text: str, position: int | np.integer | None = None) -> None:
         place = self.label
@@ -31,7 +37,12 @@ class Source:
             place += f", row {self.rows[position] if self.rows else position + 1}"
             if self.names and self.names[position]:
                 place += f" ({self.names[position]})"
-        self.problems.append(f"{place}: {text}")
+        theirs = [origin for column, origin in self.origins.items() if re.search(rf"\b{column}\b", text)]
+        self.problems.append(f"{place}: {text}" + f" That comes from {' and '.join(theirs)}." * bool(theirs))
+
+    def warn(self, text: str) -> None:
+        if not self.is_known:
+            warnings.warn(f"{self.label}: {text}", InputWarning, stacklevel=2)
 
     def complain_where(self, wrong: Any, text: str, *values: Any) -> None:
         """Complain of each row that is `wrong`, filling `text` with that row's `values`."""
@@ -50,6 +61,8 @@ def as_frame(data: Any, source: Source) -> pd.DataFrame:
         frame = pd.DataFrame(data)
     except (ValueError, TypeError) as error:
         raise InputError(f"{source.label}: this is not a table: {error}") from None
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("time")
     return frame.reset_index(drop=all(name is None or name in frame for name in frame.index.names))
 
 
@@ -91,8 +104,9 @@ def _numbers(cells: pd.Series, spec: Column, source: Source, label: str) -> tupl
         empty = np.isin(words, NO_NUMBER)
         source.complain_where(np.isnan(values) & ~empty, f'{label} is "{{}}", which is not a number.', cells)
     finite = np.isfinite(values)
+    values[finite] = _without_noise(values[finite], spec)
     rules = {
-        "finite": np.isinf(values) & (values != spec.default),
+        "finite": np.isinf(values) & (values != spec.default) & (values[:, None] != spec.unlimited).all(axis=1),
         f"at least {spec.at_least:g}": finite & (values < spec.at_least),
         f"above {spec.above:g}": finite & (values <= spec.above),
         f"at most {spec.at_most:g}": finite & (values > spec.at_most),
@@ -101,14 +115,29 @@ def _numbers(cells: pd.Series, spec: Column, source: Source, label: str) -> tupl
         "a whole number": finite & (spec.kind == "whole") & (values != np.round(values)),
     }
     for rule, broken in rules.items():
-        source.complain_where(broken, f"{label} is {{:g}}, but must be {rule}.", values)
-        values[broken] = np.nan
+        if broken.any():
+            source.complain_where(broken, f"{label} is {{:g}}, but must be {rule}.", values)
+            values[broken] = np.nan
     return values, empty
 
 
+def _without_noise(values: np.ndarray, spec: Column) -> np.ndarray:
+    """A number such as −1e-14 is what another program made of 0."""
+    allowed = values.clip(spec.at_least, spec.at_most)
+    if spec.kind in ("whole", "flag"):
+        return np.where(np.abs(values - allowed.round()) <= INPUT_NOISE, allowed.round() + 0.0, values)
+    return values if (values == allowed).all() else np.where(is_noise(values, allowed), allowed, values)
+
+
+def is_noise(values: Any, limits: Any) -> Any:
+    """Whether the two differ by no more than rounding does."""
+    return np.isclose(values, limits, rtol=INPUT_NOISE, atol=INPUT_NOISE)
+
+
 def _number(word: str) -> float:
+    word = word.replace("\N{MINUS SIGN}", "-")
     try:
-        return float(word.replace("\N{MINUS SIGN}", "-"))
+        return float(NO_LIMIT.get(word, word))
     except ValueError:
         return np.nan
 
@@ -126,20 +155,13 @@ def _with_headers(frame: pd.DataFrame, headers: Iterable[str], source: Source) -
 
 
 def typed_table(data: Any, table: Table, source: Source) -> pd.DataFrame:
-    """A component table, indexed by name, with every column of the schema."""
-    frame = as_frame(data, source)
-    frame = _with_headers(frame, map(header_key, frame.columns), source)
-    if "name" not in frame:
-        frame = frame.rename(columns={table.dim: "name"})
+    """A component table, indexed by name, with every column of the schema and then the user's own."""
+    frame, specs = as_frame(data, source), (NAME, *table.columns)
+    frame = frame.loc[:, [not _is_unnamed(_text(header)) for header in frame.columns]]
+    frame = _with_headers(frame, _our_headers(frame.columns, table), source)
     if not table.named:
         names = enumerate(frame.get("name", [""] * len(frame)), 1)
         frame = frame.assign(name=[_text(name) or str(number) for number, name in names])
-    specs = (NAME, *table.columns)
-    absent = [spec.name for spec in specs if spec.name not in frame]
-    for header in frame.columns.difference([spec.name for spec in specs]):
-        if close := get_close_matches(header, absent, n=1, cutoff=0.7):
-            message = f'{source.label}: column "{header}" is ignored. Did you mean "{close[0]}"?'
-            warnings.warn(message, InputWarning, stacklevel=2)
     columns = {}
     for spec in specs:
         if spec.name in frame:
@@ -150,9 +172,55 @@ def typed_table(data: Any, table: Table, source: Source) -> pd.DataFrame:
             columns[spec.name] = typed(pd.Series(np.nan, frame.index), spec, Source(""))
         if spec is NAME and table.named:
             source.names = list(columns["name"])
+    unset = [spec.name for spec in specs if spec.name not in frame or is_unset(pd.Series(columns[spec.name]), spec)]
+    for header in frame.columns.drop(list(columns), errors="ignore"):
+        columns[header] = _as_written(frame[header])
+        _warn_if_meant_for_us(header, columns[header], table, unset, source)
+    for low, high in table.ordered:
+        is_past = (columns[low] > columns[high]) & is_noise(columns[low], columns[high])
+        columns[low] = np.where(is_past, columns[high], columns[low])
     names = pd.Index(columns.pop("name"), name="name", dtype=object)
     source.complain_where(names.duplicated() & (names != ""), "the name is used twice.")
     return pd.DataFrame(columns, index=names)
+
+
+def is_unset(values: pd.Series, spec: Column) -> bool:
+    """Whether a column says nothing that its absence would not."""
+    return not spec.required and bool(values.isna().all() or values.isin(["", spec.default]).all())
+
+
+def _is_unnamed(header: str) -> bool:
+    return not header or header.startswith("Unnamed: ")
+
+
+def _our_headers(headers: pd.Index, table: Table) -> list[str]:
+    """The schema's name for each header that stands for one of its columns. Any other keeps its spelling."""
+    known = ["name", *(column.name for column in table.columns)]
+    found = [key if (key := header_key(header)) in known else _text(header) for header in headers]
+    for names in ({name: name for name in known}, {"name": table.dim}, synonyms.SAME.get(table.name, {})):
+        for position, header in enumerate(found):
+            if header not in known and (ours := synonyms.ours(header, names)) not in (None, *found):
+                found[position] = str(ours)
+    return found
+
+
+def _as_written(cells: pd.Series) -> np.ndarray:
+    """A column of the user's own holds numbers if it can. A code such as 007 is text."""
+    words = pd.Series([_text(cell) for cell in cells], dtype=object)
+    numbers = typed(cells, Column("", unlimited=(np.inf, -np.inf)), trial := Source(""))
+    return words.to_numpy() if trial.problems or words.str.contains(r"^0\d|_|^\d{16}").any() else numbers
+
+
+def _warn_if_meant_for_us(header: str, values: np.ndarray, table: Table, unset: list[str], source: Source) -> None:
+    """A column of the user's own is kept for the user. That is a mistake if it was meant to act on the model."""
+    others = (synonyms.ours(header, names.get(table.name, {})) for names in (synonyms.SAME, synonyms.SIMILAR))
+    meant = [name for name in others if name in unset] or get_close_matches(header_key(header), unset, 1, 0.7)
+    says_out = (FLAGS.get(word := _text(value).lower(), word) in ("0", "off", "out") for value in values)
+    if meant:
+        unit = next((f", in {column.unit}" for column in table.columns if column.name == meant[0] and column.unit), "")
+        source.warn(f'column "{header}" is ignored by the model. Did you mean "{meant[0]}"{unit}?')
+    elif synonyms.ours(header, {"": synonyms.IN_SERVICE}) is not None and any(says_out):
+        source.warn(f'column "{header}" is ignored by the model, so every row is in service. Delete any that is not.')
 
 
 def typed_series(frame: pd.DataFrame, series: Series, names: pd.Index, source: Source) -> pd.DataFrame:
@@ -180,7 +248,7 @@ def typed_series(frame: pd.DataFrame, series: Series, names: pd.Index, source: S
 
 def _is_remark(header: str, cells: pd.Series) -> bool:
     """Whether an unknown column is harmless. One of numbers may be a misspelt component's, so it is not."""
-    return header.startswith("Unnamed: ") or all(np.isnan(_number(_text(cell).replace(",", "."))) for cell in cells)
+    return _is_unnamed(header) or all(np.isnan(_number(_text(cell).replace(",", "."))) for cell in cells)
 
 
 def typed_settings(given: Any, specs: Mapping[str, Column], source: Source) -> dict[str, Any]:

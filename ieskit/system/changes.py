@@ -1,5 +1,6 @@
-"""Changing a system by the name of a value, as the command line does."""
+"""Changing a system by the names of its values, as the command line does."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ieskit.errors import InputError, did_you_mean
@@ -9,8 +10,24 @@ from ieskit.system.system import System
 SECTIONS = {"gas": "gas", "wind": "wind_recipe"}
 
 
-def changed(system: System, name: str, value: Any, *, scale: bool = False) -> System:
-    """Set or scale a setting, `gas.SETTING`, `wind.SETTING`, `TABLE.COLUMN`, `TABLE.ROW.COLUMN` or a whole series."""
+def changed_parts(
+    system: System, values: Mapping[str, Any], factors: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """What to give `system.replace`, which then judges all the changes together.
+
+    Each name is a setting, `gas.SETTING`, `wind.SETTING`, `TABLE.COLUMN`, `TABLE.ROW.COLUMN` or a whole series.
+    It is set to one of the `values`, and then multiplied by one of the `factors`.
+    """
+    parts: dict[str, Any] = {}
+    for changes, scale in ((values, False), (factors or {}, True)):
+        for name, value in changes.items():
+            parts |= _changed_part(system, parts, name, value, scale)
+    return parts
+
+
+def _changed_part(system: System, parts: Mapping[str, Any], name: str, value: Any, scale: bool) -> dict[str, Any]:
+    def current(part: str) -> Any:
+        return parts[part] if part in parts else getattr(system, part)
 
     def new(old: Any) -> Any:
         try:
@@ -20,13 +37,13 @@ def changed(system: System, name: str, value: Any, *, scale: bool = False) -> Sy
 
     head, _, rest = name.partition(".")
     if name in SETTINGS:
-        return system.replace(**{name: new(getattr(system, name))})
-    if head in SECTIONS and rest in (section := getattr(system, SECTIONS[head]) or {}):
-        return system.replace(**{SECTIONS[head]: section | {rest: new(section[rest])}})
+        return {name: new(current(name))}
+    if head in SECTIONS and rest in (section := current(SECTIONS[head]) or {}):
+        return {SECTIONS[head]: section | {rest: new(section[rest])}}
     if head not in system.tables:
         known = [*SETTINGS, *system.tables]
         raise InputError(f'The case has no setting or table "{head}".{did_you_mean(head, known)}')
-    frame = system.tables[head].astype(object)
+    frame = current(head).astype(object)
     row, _, column = ("", "", rest) if head in SERIES else rest.rpartition(".")
     for kind, label, labels in (("column", column, frame.columns), ("row", row, frame.index)):
         if label not in labels and (label or (kind == "column" and head in TABLES)):
@@ -35,4 +52,4 @@ def changed(system: System, name: str, value: Any, *, scale: bool = False) -> Sy
             )
     at = [row] if row else frame.index, [column] if column else frame.columns
     frame.loc[at] = new(frame.loc[at])
-    return system.replace(**{head: frame})
+    return {head: frame}

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 def ends(nodes: pd.Index, *branches: pd.DataFrame) -> np.ndarray:
     """The positions of the two end nodes of each branch, as two rows."""
-    pairs = (table.filter(regex="^(from|to)_(bus|node)$").to_numpy() for table in branches)
+    pairs = (table.iloc[:, :2].to_numpy() for table in branches)  # the schema has a branch's ends first
     return nodes.get_indexer(np.concatenate(list(pairs)).ravel()).reshape(-1, 2).T
 
 

@@ -11,22 +11,30 @@ def _by_name(*entries: Any) -> dict[str, Any]:
     return {entry.name: entry for entry in entries}
 
 
+def _most(name: str, unit: str, meaning: str, at_least: float = 0) -> Column:
+    """An upper limit that must be given, if only as `inf`."""
+    return Column(name, unit, meaning, required=True, at_least=at_least, unlimited=(inf,))
+
+
 # fmt: off
-def _store(name: str, dim: str, node: Column) -> Table:
+def _store(name: str, dim: str, node: Column, *more: Column) -> Table:
     return Table(name, dim, (
         node,
-        Column("level_max", "MWh", "Greatest content", required=True, at_least=0),
-        Column("charge_max", "MW", "Fastest charging, as drawn", required=True, at_least=0),
-        Column("discharge_max", "MW", "Fastest discharging, as delivered", required=True, at_least=0),
+        _most("level_max", "MWh", "Greatest content"),
+        _most("charge_max", "MW", "Fastest charging, as drawn"),
+        _most("discharge_max", "MW", "Fastest discharging, as delivered"),
         Column("level_min", "MWh", "Least content", default=0.0, at_least=0),
         Column("level_initial", "MWh", "Content before the first step", if_absent="a cyclic day", at_least=0),
         Column("level_final", "MWh", "Least content after the last step", if_absent="level_min", at_least=0),
-        Column("charge_efficiency", "", "Share of what is drawn that is stored", default=1.0, above=0, at_most=1),
+        Column("charge_efficiency", "", "Share of what is drawn that is stored", default=1.0, at_least=0, at_most=1),
         Column("discharge_efficiency", "", "Share of what is taken out that is delivered", default=1.0, above=0,
                at_most=1),
         Column("standing_loss", "1/h", "Share of the content lost each hour", default=0.0, at_least=0, below=1),
         Column("cost", "$/MWh", "Price of discharging", default=0.0),
-    ), ordered=(("level_min", "level_max"), ("level_initial", "level_max"), ("level_final", "level_max")))
+        Column("exclusive", "", "Whether it is forbidden to charge and discharge in one step", default=0.0,
+               kind="flag"),
+        *more,
+    ), ordered=(("level_min", "level_max"), ("level_final", "level_max")))
 
 
 def _station(work: str) -> tuple[Column, ...]:
@@ -61,27 +69,30 @@ TABLES: dict[str, Table] = _by_name(
         Column("may_fail", "", "Whether the other lines must carry the flow if this one fails (N-1)", default=0.0,
                kind="flag"),
         Column("emergency_capacity", "MW", "Largest flow after another line has failed", if_absent="capacity",
-               at_least=0),
-    ), ends=("from_bus", "to_bus")),
+               at_least=0, unlimited=(inf,)),
+        Column("angle_min", "°", "Least angle at from_bus less that at to_bus", default=-inf, if_absent="no limit"),
+        Column("angle_max", "°", "Greatest such difference", default=inf),
+    ), ordered=(("angle_min", "angle_max"),), ends=("from_bus", "to_bus")),
     Table("links", "link", (
         link("from_bus", "buses", "Where the controllable flow, such as HVDC, is drawn"),
         link("to_bus", "buses", "Where it is delivered"),
-        Column("flow_max", "MW", "Greatest flow, as drawn", required=True),
-        Column("flow_min", "MW", "Least flow; negative if it can reverse", default=0.0),
-        Column("efficiency", "", "What is delivered for each MW drawn", default=1.0, above=0),
-        Column("cost", "$/MWh", "Price of the flow", default=0.0),
+        _most("flow_max", "MW", "Greatest flow, as drawn", at_least=-inf),
+        Column("flow_min", "MW", "Least flow. If negative, the link can reverse, and draw so much at to_bus",
+               default=0.0, unlimited=(-inf,)),
+        Column("efficiency", "", "What is delivered for each MW drawn, either way", default=1.0, above=0),
+        Column("cost", "$/MWh", "Price of what is drawn, either way", default=0.0),
     ), ordered=(("flow_min", "flow_max"),), ends=("from_bus", "to_bus")),
     Table("units", "unit", (
         link("bus", "buses", "Where the unit feeds in"),
         Column("p_min", "MW", "Least output when on", required=True, at_least=0),
-        Column("p_max", "MW", "Greatest output", required=True, at_least=0),
+        _most("p_max", "MW", "Greatest output. With 0 the unit is out of service"),
         Column("marginal_cost", "$/MWh", "Cost of output, without gas from the network", required=True),
         Column("ramp_up", "MW/h", "Fastest rise between two steps on", default=inf, at_least=0),
         Column("ramp_down", "MW/h", "Fastest fall between two steps on", default=inf, at_least=0),
         Column("start_up_ramp", "MW", "Greatest output in the step of a start",
-              if_absent="max(one step's ramp_up, p_min)", at_least=0),
+              if_absent="max(one step's ramp_up, p_min)", at_least=0, unlimited=(inf,)),
         Column("shut_down_ramp", "MW", "Greatest output in the step before a stop",
-              if_absent="max(one step's ramp_down, p_min)", at_least=0),
+              if_absent="max(one step's ramp_down, p_min)", at_least=0, unlimited=(inf,)),
         link("gas_node", "gas_nodes", "Where the unit draws its fuel", "not gas-fired"),
         Column("gas_per_mwh", "kSm³/MWh", "Fuel use; goes with gas_node", if_absent="not gas-fired", at_least=0),
         Column("no_load_cost", "$/h", "Cost of being on", default=0.0),
@@ -89,8 +100,8 @@ TABLES: dict[str, Table] = _by_name(
         Column("min_up", "h", "Least time on, rounded up to whole steps", default=0.0, at_least=0),
         Column("min_down", "h", "Least time off, rounded up to whole steps", default=0.0, at_least=0),
         Column("initial_hours", "h", "Time on (positive) or off (negative) before the first step",
-              if_absent="no initial state, unless initial_output shows one"),
-        Column("initial_output", "MW", "Output before the first step",
+              if_absent="no initial state, unless initial_output shows one", unlimited=(inf, -inf)),
+        Column("initial_output", "MW", "Output before the first step, which may be outside p_min and p_max",
               if_absent="0 if off; else no ramp limit into the first step", at_least=0),
         Column("shut_down_cost", "$", "Cost of each stop", default=0.0, at_least=0),
         Column("quadratic_cost", "$/(MW²·h)", "Cost of the square of the output", default=0.0, at_least=0),
@@ -98,7 +109,9 @@ TABLES: dict[str, Table] = _by_name(
         Column("reserve_max", "MW", "Most spinning reserve that it can hold", default=inf, at_least=0),
         Column("reserve_cost", "$/(MW·h)", "Price of holding reserve", default=0.0, at_least=0),
         Column("technology", "", "What plots call this kind of unit", if_absent="gas-fired or other", kind="text"),
-    ), ordered=(("p_min", "p_max"), ("initial_output", "p_max"))),
+        Column("shut_down_output", "MW", "As shut_down_ramp, but for the output alone, without any reserve",
+               default=inf, at_least=0),
+    )),
     Table("cost_segments", "cost_segment", (
         link("unit", "units", "The unit whose cost curve bends"),
         Column("from_output", "MW", "Where this segment begins", required=True, at_least=0),
@@ -115,7 +128,7 @@ TABLES: dict[str, Table] = _by_name(
     )),
     Table("wind_farms", "farm", (
         link("bus", "buses", "Where the farm feeds in"),
-        Column("capacity", "MW", "Rated output", required=True, at_least=0),
+        _most("capacity", "MW", "Rated output"),
         Column("curtailment_cost", "$/MWh", "Price of wind that is not used", default=0.0),
         Column("cut_in", "m/s", "Speed at which output begins", default=3.0, at_least=0),
         Column("rated_speed", "m/s", "Speed at which output reaches capacity", default=12.0, above=0),
@@ -142,7 +155,9 @@ TABLES: dict[str, Table] = _by_name(
         Column("friction", "", "Darcy friction factor", if_absent="give the constants", above=0),
         Column("direction", "", "Which way the gas flows", if_absent="either way", kind="text",
               choices=("forward", "backward")),
-    ), ends=("from_node", "to_node")),
+        Column("flow_min", "kSm³/h", "Least flow; negative is backward", default=-inf, if_absent="no limit"),
+        Column("flow_max", "kSm³/h", "Greatest flow from from_node to to_node", default=inf),
+    ), ordered=(("flow_min", "flow_max"),), ends=("from_node", "to_node")),
     Table("compressors", "compressor", (
         link("from_node", "gas_nodes", "Inlet"),
         link("to_node", "gas_nodes", "Outlet"),
@@ -172,25 +187,25 @@ TABLES: dict[str, Table] = _by_name(
     Table("wells", "well", (
         link("gas_node", "gas_nodes", "Where the well feeds in"),
         Column("production_min", "kSm³/h", "Least production", required=True, at_least=0),
-        Column("production_max", "kSm³/h", "Greatest production", required=True, at_least=0),
+        _most("production_max", "kSm³/h", "Greatest production"),
         Column("cost", "$/kSm³", "Price of production", required=True),
     ), ordered=(("production_min", "production_max"),)),
     Table("storages", "storage", (
         link("gas_node", "gas_nodes", "Where the storage is connected"),
         Column("level_min", "kSm³", "Least content", required=True, at_least=0),
-        Column("level_max", "kSm³", "Greatest content", required=True, at_least=0),
+        _most("level_max", "kSm³", "Greatest content"),
         Column("level_initial", "kSm³", "Content before the first step", required=True, at_least=0),
-        Column("withdrawal_max", "kSm³/h", "Fastest withdrawal", required=True, at_least=0),
-        Column("injection_max", "kSm³/h", "Fastest injection", required=True, at_least=0),
+        _most("withdrawal_max", "kSm³/h", "Fastest withdrawal"),
+        _most("injection_max", "kSm³/h", "Fastest injection"),
         Column("cost", "$/kSm³", "Price of withdrawal", required=True),
         Column("level_final", "kSm³", "Least content after the last step", if_absent="level_min", at_least=0),
-    ), ordered=(("level_min", "level_max"), ("level_min", "level_initial"), ("level_initial", "level_max"),
-                ("level_final", "level_max"))),
-    _store("batteries", "battery", link("bus", "buses", "Where the battery is connected")),
+    ), ordered=(("level_min", "level_max"), ("level_final", "level_max"))),
+    _store("batteries", "battery", link("bus", "buses", "Where the battery or the reservoir is connected"),
+           Column("spill_cost", "$/MWh", "Price of battery_inflow that is let go", default=0.0)),
     Table("power_to_gas", "electrolyser", (
         link("bus", "buses", "Where the plant draws power"),
         link("gas_node", "gas_nodes", "Where it feeds in gas"),
-        Column("p_max", "MW", "Greatest power drawn", required=True, at_least=0),
+        _most("p_max", "MW", "Greatest power drawn"),
         Column("gas_per_mwh", "kSm³/MWh", "Gas made from each MWh", required=True, at_least=0),
         Column("cost", "$/MWh", "Cost of running, besides the power", default=0.0),
     )),
@@ -207,7 +222,7 @@ TABLES: dict[str, Table] = _by_name(
     ), named=False),
     Table("boilers", "boiler", (
         link("heat_node", "heat_nodes", "Where the heat goes"),
-        Column("heat_max", "MW", "Greatest heat output", required=True, at_least=0),
+        _most("heat_max", "MW", "Greatest heat output"),
         link("gas_node", "gas_nodes", "Where the boiler draws its fuel", "not gas-fired"),
         Column("gas_per_mwh", "kSm³/MWh", "Fuel use; goes with gas_node", if_absent="not gas-fired", at_least=0),
         Column("cost", "$/MWh", "Cost of heat, without gas from the network", default=0.0),
@@ -215,7 +230,7 @@ TABLES: dict[str, Table] = _by_name(
     Table("heat_pumps", "heat_pump", (
         link("bus", "buses", "Where the pump draws power"),
         link("heat_node", "heat_nodes", "Where the heat goes"),
-        Column("heat_max", "MW", "Greatest heat output", required=True, at_least=0),
+        _most("heat_max", "MW", "Greatest heat output"),
         Column("cop", "", "Heat for each MWh of power; 1 for an electric boiler", required=True, above=0),
     )),
     _store("heat_storages", "heat_storage", link("heat_node", "heat_nodes", "Where the tank is connected")),
@@ -233,9 +248,10 @@ SERIES: dict[str, Series] = _by_name(
            complete=True, by_scenario=False),
     Series("wind_min", "wind_farms", Column("output", "MW", "Output that cannot be curtailed", at_least=0)),
     Series("unit_min", "units", Column("output", "MW", "Least output when on, if above p_min", at_least=0), "p_min"),
-    Series("unit_max", "units", Column("output", "MW", "Greatest output, if below p_max", at_least=0), "p_max"),
+    Series("unit_max", "units", _most("output", "MW", "Greatest output, if below p_max"), "p_max"),
     Series("unit_cost", "units", Column("cost", "$/MWh", "Cost of output"), "marginal_cost"),
     Series("well_cost", "wells", Column("cost", "$/kSm³", "Price of production"), "cost"),
+    Series("battery_inflow", "batteries", Column("inflow", "MW", "What flows in by itself, as into a reservoir")),
     Series("reserve_requirement", "reserve_zones", Column("reserve", "MW", "Spinning reserve to hold", at_least=0),
            complete=True),
 )
@@ -251,7 +267,9 @@ SETTINGS: dict[str, Column] = _by_name(
     Column("pressure_drop_cost", "$/(bar·h)", "γ of Algorithm 2", default=0.0, at_least=0),
     Column("step_hours", "h", "Length of a time step", default=1.0,
            if_absent="1, or the spacing of the timestamps", above=0),
-    Column("base_mva", "MVA", "Base of the reactances. Only phase shifts depend on it", default=100.0, above=0),
+    Column("start", "", "When step 1 begins: a date and time, or a time of day",
+           if_absent="from the timestamps, if there are any", kind="text"),
+    Column("base_mva", "MVA", "Base of the reactances. Only angles in degrees depend on it", default=100.0, above=0),
 )
 
 GAS_CONSTANTS: dict[str, Column] = _by_name(
@@ -275,8 +293,10 @@ WIND_RECIPE: dict[str, Column] = _by_name(
 # fmt: on
 
 NETWORKS = {"power": "buses", "gas": "gas_nodes", "heat": "heat_nodes"}  # each has a load, which may be shed
+STORES = {"batteries": "battery", "heat_storages": "heat_storage"}  # with how their variables' names begin
 BUILT_IN = (*TABLES, *SERIES)
-TAKEN = {*BUILT_IN, *SETTINGS, "gas", "wind_recipe", "time", "probability", "replace", "dataset", "array", "tables"}
+TAKEN = {*BUILT_IN, *SETTINGS, "gas", "wind_recipe", "time", "timestamps", "probability"}
+TAKEN |= {"replace", "dataset", "array", "tables"}
 
 
 def declare(table: Table, *series: Series) -> None:

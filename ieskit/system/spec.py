@@ -23,6 +23,7 @@ class Column:
     below: float = inf
     refers_to: str | None = None
     choices: tuple[str, ...] = ()
+    unlimited: tuple[float, ...] = ()  # the infinities that it may hold, besides its default
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
-from ieskit.system.cells import Source, as_frame, typed_series, typed_settings, typed_table
+from ieskit.limits import require_within
+from ieskit.system.cells import Source, as_frame, is_unset, typed_series, typed_settings, typed_table
 from ieskit.system.schema import GAS_CONSTANTS, SERIES, SETTINGS, TABLES, WIND_RECIPE
 from ieskit.system.spec import Series, Table
-from ieskit.system.timestamps import number_steps
+from ieskit.system.timestamps import TIMESTAMP, as_text, number_steps, timestamps_of
 from ieskit.system.validation import validate
 
 ALL_SETTINGS = (*SETTINGS, "gas", "wind_recipe")
@@ -42,6 +43,7 @@ class System:
     unserved_heat_cost: float | None
     pressure_drop_cost: float
     step_hours: float
+    start: str | None
     base_mva: float
     gas: dict[str, float]
     wind_recipe: dict[str, Any] | None
@@ -66,13 +68,16 @@ class System:
         settings["wind_recipe"] = None
         if "wind_recipe" in given:
             settings["wind_recipe"] = typed_settings(given["wind_recipe"], WIND_RECIPE, _section(head, "wind"))
+        if "scenarios" in given:
+            listed = sources["scenarios"]
+            require_within("scenarios", len(as_frame(given["scenarios"], listed)), listed.label)
+        series = {name: as_frame(given[name], sources[name]) for name in SERIES if name in given}
+        stated = settings["step_hours"] if "step_hours" in given else None
+        settings["step_hours"], settings["start"] = number_steps(series, stated, settings["start"] or None, sources)
         frames = {
             name: typed_table(given[name], spec, sources[name]) if name in given else _empty(spec)
             for name, spec in TABLES.items()
         }
-        series = {name: as_frame(given[name], sources[name]) for name in SERIES if name in given}
-        stated = settings["step_hours"] if "step_hours" in given else None
-        settings["step_hours"] = number_steps(series, stated, sources) or settings["step_hours"]
         for name, spec in SERIES.items():
             is_given = name in series and len(series[name])
             frames[name] = (
@@ -104,13 +109,22 @@ class System:
         own = {name: part for name, part in own.items() if not isinstance(part, pd.DataFrame) or len(part.index)}
         foreign = {name: frame for name, frame in self._foreign.items() if name not in changes}
         changes = {name: value for name, value in changes.items() if name not in self._foreign or value is not None}
-        return System(_foreign=foreign, **{name: getattr(self, name) for name in ALL_SETTINGS} | own | changes)
+        known = {name: Source(name, is_known=True) for name in own.keys() - changes.keys()}
+        settings = {name: getattr(self, name) for name in ALL_SETTINGS}
+        return System(_sources=known, _foreign=foreign, **settings | own | changes)
 
     @property
     def time(self) -> pd.Index:
         """The time steps, in order."""
         steps = np.concatenate([getattr(self, name).index.get_level_values("time") for name in SERIES])
         return pd.Index(np.unique(steps).astype(int), name="time")
+
+    @property
+    def timestamps(self) -> pd.Series | None:
+        """When each step begins, if that is known. Times of day without a date count from the first midnight."""
+        if self.start is None:
+            return None
+        return pd.Series(timestamps_of(self.time, self.start, self.step_hours), self.time)
 
     @property
     def probability(self) -> xr.DataArray:
@@ -122,7 +136,10 @@ class System:
     def dataset(self, table: str) -> xr.Dataset:
         """A component table as labelled arrays, such as `system.dataset("units").p_max` over `unit`."""
         frame, dim = getattr(self, table), TABLES[table].dim
-        return xr.Dataset({name: (dim, frame[name].to_numpy()) for name in frame}, {dim: frame.index.rename(dim)})
+        # A column of the user's own cannot stand in arrays under the name of a dimension.
+        dims = {"time", *(other.dim for other in TABLES.values())} - {spec.name for spec in TABLES[table].columns}
+        columns = {name: (dim, frame[name].to_numpy()) for name in frame if name not in dims}
+        return xr.Dataset(columns, {dim: frame.index.rename(dim)})
 
     def array(self, series: str) -> xr.DataArray:
         """A time series over its components, `time`, and `scenario` if it has that column."""
@@ -149,7 +166,7 @@ class System:
             f"{without_defaults(name, frame).to_html(max_rows=30, max_cols=30, na_rep='')}</details>"
             for name, frame in self.tables.items()
         ]
-        head = f"{len(self.time)} steps of {self.step_hours:g} h"
+        head = f"{len(self.time)} steps of {self.step_hours:g} h" + f" from {self.start}" * bool(self.start)
         return f"<div><b>System {escape(self.name)}</b>: {head}{''.join(folds)}</div>"
 
 
@@ -157,12 +174,24 @@ def without_defaults(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """A table as a person would write it, without the columns that say nothing."""
     if name not in TABLES:
         return frame
-    unset = [
-        spec.name
-        for spec in TABLES[name].columns
-        if (frame[spec.name].isna().all() or frame[spec.name].isin(["", spec.default]).all()) and not spec.required
-    ]
-    return frame.drop(columns=unset).replace([np.inf, -np.inf], np.nan)
+    frame = frame.drop(columns=[spec.name for spec in TABLES[name].columns if is_unset(frame[spec.name], spec)])
+    no_limit = {spec.name: spec.default for spec in TABLES[name].columns if spec.default in (np.inf, -np.inf)}
+    return frame.replace(no_limit, np.nan) if no_limit else frame
+
+
+def with_timestamps(frame: pd.DataFrame, system: System) -> pd.DataFrame:
+    """A table by `time`, with a column of timestamps first, if the system has them."""
+    if (stamps := system.timestamps) is None or "time" not in frame.index.names or TIMESTAMP in frame:
+        return frame
+    words = pd.Series(as_text(stamps), stamps.index)
+    return pd.concat(
+        [words[frame.index.get_level_values("time")].set_axis(frame.index).rename(TIMESTAMP), frame], axis=1
+    )
+
+
+def as_written(system: System) -> dict[str, pd.DataFrame]:
+    """The tables for a spreadsheet."""
+    return {name: with_timestamps(without_defaults(name, frame), system) for name, frame in system.tables.items()}
 
 
 _empties: dict[str, tuple[Table | Series, pd.DataFrame]] = {}

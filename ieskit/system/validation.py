@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ieskit.errors import did_you_mean
-from ieskit.system.cells import Source
+from ieskit.system.cells import Source, is_noise
 from ieskit.system.curves import CURVES, rises
 from ieskit.system.schema import NETWORKS, SERIES, TABLES
 
@@ -20,6 +20,7 @@ Sources = Mapping[str, Source]
 
 def validate(frames: Frames, settings: Mapping[str, Any], sources: Sources) -> None:
     """Note in `sources` everything that is inconsistent."""
+    _remove_noise(frames["units"])
     _check_tables(frames, sources)
     _check_units(frames, sources)
     _check_cost_curves(frames, sources)
@@ -63,21 +64,24 @@ def _check_units(frames: Frames, sources: Sources) -> None:
         sources[name].complain_where(~gas_fired & (fuel > 0), "gas_per_mwh is given, but gas_node is not.")
     sources["chp"].complain_where(frames["chp"].unit.duplicated(), 'unit "{}" comes twice.', frames["chp"].unit)
     units, source = frames["units"], sources["units"]
-    hours, output = units.initial_hours, units.initial_output
+    hours, output, least, most = units.initial_hours, units.initial_output, units.p_min, units.p_max
+    is_above = (least > most) & (most > 0)
+    source.complain_where(is_above, "p_min ({:g}) is above p_max ({:g}).", least, most)
     source.complain_where(hours == 0, "initial_hours is 0. Make it positive (on), negative (off) or empty.")
     source.complain_where((hours < 0) & (output > 0), "initial_hours says off, but initial_output is {:g}.", output)
-    source.complain_where(
-        ((hours > 0) | (hours.isna() & (output > 0))) & (output < units.p_min),
-        "the unit is on, but initial_output ({:g}) is below p_min ({:g}).",
-        output,
-        units.p_min,
-    )
+
+
+def _remove_noise(units: pd.DataFrame) -> None:
+    """An output of 1e-12 MW is no sign that a unit was on."""
+    units["p_min"] = units.p_min.mask((units.p_min > units.p_max) & is_noise(units.p_min, units.p_max), units.p_max)
+    units["initial_output"] = units.initial_output.mask(is_noise(units.initial_output, 0), 0.0)
 
 
 def _check_cost_curves(frames: Frames, sources: Sources) -> None:
     for name, (along, cost, _) in CURVES.items():
         if len(frame := frames[name]) and not frame.index.has_duplicates and not frames["units"].index.has_duplicates:
-            twice, falls = frame.duplicated(["unit", along]), rises(name, frame, frames["units"]) < 0
+            twice, rise = frame.duplicated(["unit", along]), rises(name, frame, frames["units"])
+            falls = (rise < 0) & ~is_noise(frame[cost], frame[cost] - rise)
             sources[name].complain_where(twice, f"{along} is {{:g}} twice for this unit.", frame[along])
             sources[name].complain_where(
                 falls, f"{cost} falls to {{:g}} as {along} grows. It may only rise.", frame[cost]
@@ -167,6 +171,8 @@ def _check_wind(frames: Frames, recipe: Mapping[str, Any] | None, sources: Sourc
         sources["wind_forecast"].complain(
             f"it stands in place of {wind} and {sources['scenarios'].label}. Keep one or the other."
         )
+    if has_forecast:
+        sources["wind_farms"].complain_where(np.isinf(farms.capacity), f"capacity is inf, and {forecast} needs one.")
     if has_forecast and recipe is None:
         settings.complain(f"{forecast} needs a [wind] recipe with alpha, beta and sigma.")
     if recipe and None not in recipe.values():
@@ -179,7 +185,8 @@ def _check_wind(frames: Frames, recipe: Mapping[str, Any] | None, sources: Sourc
     if has_wind:
         capacity = farms.capacity[~farms.index.duplicated()]
         for farm in frames["wind"].columns.intersection(capacity.index):
-            for position in np.flatnonzero(frames["wind"][farm] > capacity[farm] * (1 + 1e-9))[:1]:
+            available = frames["wind"][farm]
+            for position in np.flatnonzero((available > capacity[farm]) & ~is_noise(available, capacity[farm]))[:1]:
                 sources["wind"].complain(
                     f"column {farm} is above the farm's capacity of {capacity[farm]:g} MW.", position
                 )

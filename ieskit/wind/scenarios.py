@@ -1,12 +1,19 @@
 """From a forecast to a few weighted scenarios of wind power."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
+from ieskit.errors import InputWarning
 from ieskit.limits import require_within
+from ieskit.memory import require_memory
+from ieskit.system.suspicions import doubts_of_wind
 from ieskit.system.system import System
 from ieskit.wind.arma import sample_errors
 from ieskit.wind.reduction import reduce_curves
+
+COPIES = 5  # of the curves drawn, that are held at once
 
 
 def with_scenarios(system: System) -> System:
@@ -17,6 +24,9 @@ def with_scenarios(system: System) -> System:
     recipe, forecast, farms = dict(system.wind_recipe), system.array("wind_forecast"), system.dataset("wind_farms")
     count, method = recipe.pop("scenarios"), recipe.pop("reduction")
     require_within("wind speeds drawn", recipe["samples"] * forecast.size, system.name)
+    require_memory(COPIES * 8 * recipe["samples"] * forecast.size)
+    for doubt in doubts_of_wind(system):
+        warnings.warn(doubt, InputWarning, stacklevel=3)
     is_solar = xr.DataArray([word.lower() == "solar" for word in system.wind_farms.technology], farms.coords)
     errors = sample_errors(**recipe, farms=forecast.sizes["farm"], steps=forecast.sizes["time"])
     curves = np.maximum(forecast.to_numpy() + errors * ~is_solar.to_numpy()[:, None], 0)  # (19)

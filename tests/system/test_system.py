@@ -29,12 +29,11 @@ def test_all_problems_are_reported_at_once(tiny):
     ("table", "column", "value", "message"),
     [
         ("units", "p_max", "lots", 'p_max is "lots", which is not a number'),
-        ("units", "p_max", np.inf, "must be finite"),
+        ("units", "marginal_cost", np.inf, "must be finite"),
         ("units", "p_min", -1, "must be at least 0"),
         ("units", "marginal_cost", None, "marginal_cost is empty"),
         ("units", "gas_per_mwh", None, "gas_node is given, but gas_per_mwh is not"),
         ("units", "initial_hours", 0, "initial_hours is 0"),
-        ("units", "initial_output", 5, "below p_min"),
         ("lines", "reactance", 0, "reactance is 0"),
         ("lines", "to_bus", "B1", 'both ends are at "B1"'),
         ("pipes", "direction", "up", "must be forward or backward"),
