@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ieskit.errors import InputError
+from ieskit.memory import require_memory
 from ieskit.problem.branches import Branches
 from ieskit.problem.elimination import Elimination
 from ieskit.problem.labels import Columns, by_scenario, of_scenario
@@ -15,6 +16,8 @@ from ieskit.problem.rows import Rows, SortedRows
 from ieskit.problem.scaling import Scaling
 from ieskit.problem.statement import Expression, Statement
 from ieskit.solvers.program import Program, Solution
+
+BYTES_PER_LABEL = 30  # about the least that compiling takes, for each variable and constraint
 
 
 class _Cost(NamedTuple):
@@ -36,6 +39,7 @@ class Compiled:
     def __init__(self, statement: Statement, *, rescale: bool = True) -> None:
         if statement.linopy.objective.expression.nterm and not statement.objective_sign:
             raise InputError("The linopy model has an objective of its own. State costs with model.add_cost.")
+        require_memory(BYTES_PER_LABEL * (statement.linopy.nvars + statement.linopy.ncons))
         self.statement = statement
         self.columns = columns = Columns(statement)
         self.probability = statement.probability.to_numpy()

@@ -14,10 +14,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from ieskit.errors import InputError
+from ieskit.memory import require_memory
 from ieskit.solvers.program import LINEAR, Program
 from ieskit.tolerances import ZERO_COEFFICIENT
 
 LEAST_PART = 100  # equations that are solved in one go
+BYTES_PER_DENSE_ENTRY = 24  # while a part is solved
+BYTES_PER_SLOPE = 50  # until the reduced program is made
 
 
 @dataclass
@@ -129,9 +132,12 @@ def _solve_in_parts(square: sp.csr_array, right: sp.csr_array) -> sp.csr_array:
     for start, stop in pairwise(ends):
         rows = right[start:stop]
         used = np.unique(rows.indices)
+        require_memory(BYTES_PER_DENSE_ENTRY * rows.shape[0] * len(used))
         dense = splu(square[start:stop, start:stop].tocsc()).solve(rows[:, used].toarray())
         piece = _without_noise(sp.csr_array(dense))
         pieces.append(sp.csr_array((piece.data, used[piece.indices], piece.indptr), shape=rows.shape))
+        if len(pieces) == 1 + len(ends) // 10:  # the other parts are much like these
+            require_memory(BYTES_PER_SLOPE * sum(piece.nnz for piece in pieces) * size / stop)
     return sp.vstack(pieces, format="csr")[np.argsort(column_order)]
 
 

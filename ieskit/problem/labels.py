@@ -10,10 +10,10 @@ import scipy.sparse as sp
 import xarray as xr
 
 from ieskit.errors import InputError
+from ieskit.problem.alignment import TERM
 from ieskit.problem.statement import Expression, Statement
 
 FIRST_STAGE = -1
-TERM = "_term"  # linopy's dimension for the terms of a sum
 
 
 def by_scenario(array: xr.DataArray, like: xr.DataArray) -> np.ndarray:

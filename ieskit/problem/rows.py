@@ -78,7 +78,8 @@ class SortedRows:
         if constraint.is_indicator:
             raise InputError(f'The constraint "{name}" is an indicator constraint. State it with a big M.')
         data, columns = constraint.data, self.columns
-        labels = by_scenario(data.labels, data.labels)
+        has_terms = (by_scenario(data["vars"], data.labels) >= 0).any(axis=2)  # as in linopy, other rows are left out
+        labels = np.where(has_terms, by_scenario(data.labels, data.labels), -1)
         sign, rhs = by_scenario(data.sign, data.labels), by_scenario(data.rhs, data.labels)
         lower = np.where((labels >= 0) & (sign != "<="), rhs, -np.inf)
         upper = np.where((labels >= 0) & (sign != ">="), rhs, np.inf)

@@ -98,7 +98,11 @@ class _Sizes:
         self.of_variable[variable[is_switch]] = 1
         by_limits = self._typical(everything, np.maximum(block.lower, -block.upper))
         by_rows = self._typical(self.column, np.maximum(lower, -upper)[self.row] / self.coefficient)
-        self._learn(np.fmax(by_limits, by_rows))
+        # A least flow of 0.001 may only stand for "above 0". Unless the other limit bears it out, it comes second.
+        is_doubtful = np.isnan(by_rows) & ~(self.allowed < FAR * by_limits)
+        self._learn(np.where(is_doubtful, np.nan, np.fmax(by_limits, by_rows)))
+        self._spread()
+        self.of_variable = np.fmax(self.of_variable, np.where(is_doubtful, by_limits, np.nan))
         self._spread()
         self._learn(self.allowed)
         self._spread()

@@ -10,7 +10,7 @@ import xarray as xr
 from linopy import Constraints, Variable, Variables
 
 from ieskit.errors import InputError
-from ieskit.problem.alignment import LabelledModel
+from ieskit.problem.alignment import SELECTS_NOTHING, in_one_order, labelled_model
 from ieskit.problem.modes import Family
 from ieskit.problem.risk import Risk
 
@@ -27,7 +27,7 @@ class Statement:
 
     def __init__(self, probability: xr.DataArray, name: str = "model") -> None:
         self.probability, self.name = probability, name
-        self.linopy: linopy.Model = LabelledModel(force_dim_names=True)
+        self.linopy: linopy.Model = labelled_model(force_dim_names=True)
         self.objective_sign = 0  # by which the linopy model's own objective counts; with 0 it must have none
         self.shared: set[str] = set()  # first-stage variables that have a copy for each scenario
         self.risk: Risk | None = None
@@ -56,25 +56,44 @@ class Statement:
         """The linopy constraints, by name."""
         return self.linopy.constraints
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        """What makes the model large."""
+        return {"scenarios": self.probability.size, "variables": self.linopy.nvars}
+
     def add_variables(self, *args: Any, **kwargs: Any) -> Variable:
         """As `linopy.Model.add_variables`."""
         return self.linopy.add_variables(*args, **kwargs)
 
     def add_constraints(self, *args: Any, **kwargs: Any) -> Any:
-        """As `linopy.Model.add_constraints`. Every strategy honours the constraint."""
+        """As `linopy.Model.add_constraints`. Every strategy honours the constraint. One that is empty is refused."""
         return self.linopy.add_constraints(*args, **kwargs)
 
     def add_cost(self, kind: str, cost: Linear) -> None:
         """Add to the objective, summed over every dimension and weighted by probability over `scenario`."""
         if not isinstance(cost, Linear):
             raise InputError(f'The cost "{kind}" must be a linear expression.')
-        self.costs.setdefault(kind, []).append(expression(cost))
+        cost = expression(cost)
+        if not (cost.vars >= 0).any() and not cost.const.fillna(0).any():
+            raise InputError(f'The cost "{kind}" {SELECTS_NOTHING}')
+        self.costs.setdefault(kind, []).extend(self._in_order([cost]))
 
     def add_cone(self, name: str, tail: Sequence[Linear], head: Linear) -> None:
         """Require ‖tail‖ ≤ head, element by element."""
         if name in self.cones:
             raise InputError(f'There is a cone "{name}" already.')
-        self.cones[name] = [expression(part) for part in (head, *tail)]
+        self.cones[name] = self._in_order([expression(part) for part in (head, *tail)])
+
+    def _in_order(self, parts: list[Expression]) -> list[Expression]:
+        scenarios = self.probability.indexes["scenario"]
+        has_all = all(part.sizes.get("scenario", len(scenarios)) == len(scenarios) for part in parts)
+        return in_one_order(parts, {"scenario": scenarios} if has_all else {})
+
+    def state_held_back(self) -> None:
+        """Add the rules that are held back but can be written down in full, for whatever cannot wait for a dispatch."""
+        for rules in [rules for rules in self.held_back if hasattr(rules, "state_all")]:
+            rules.state_all()
+            self.held_back.remove(rules)
 
     def set_cvar(self, alpha: float = 0.95, weight: float = 0.5) -> None:
         """Minimise (1 − weight)·mean + weight·CVaR, where CVaR is the mean of the dearest 1 − alpha of outcomes."""

@@ -13,7 +13,7 @@ from ieskit.problem.proximal import Proximal
 from ieskit.solvers.clock import seconds_until
 from ieskit.solvers.highs import Highs
 from ieskit.solvers.program import LINEAR, Program, Solution
-from ieskit.tolerances import SMALLEST_GAP
+from ieskit.tolerances import INTEGRALITY, SMALLEST_GAP
 
 MOST_ROUNDS = 200  # of cuts, for one solve that must be exact
 QUICK_ROUNDS = 2  # of cuts, for one solve in a series
@@ -135,7 +135,10 @@ def _dispatch_milp(program: Program, deadline: float) -> Solution:
     if found.status == "optimal" and found.x is not None:
         whole = program.fixing(np.where(program.integer, found.x, np.nan))
         solver.set_limits(whole.lower, whole.upper)
-        if (held := solver.relax(deadline)).status == "optimal":
+        if (held := solver.relax(deadline)).status == "infeasible":  # a MILP's tolerance is wider than an LP's
+            solver = Highs(whole, primal_feasibility_tolerance=10 * INTEGRALITY)
+            held = solver.relax(deadline)
+        if held.status == "optimal":
             return replace(held, bound=found.bound, duals=solver.duals())
         if held.status == "infeasible":
             raise SolverError("HiGHS gave a dispatch that is infeasible once its integers are rounded.")
