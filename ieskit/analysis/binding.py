@@ -16,6 +16,7 @@ LIMITS = (
     ("line_flow", "lines", ("capacity",)),
     ("link_flow", "links", ("flow_max",)),
     ("battery_level", "batteries", ("level_max",)),
+    ("gas_flow", "pipes", ("flow_max",)),
     ("compressor_flow", "compressors", ("flow_max",)),
     ("valve_flow", "valves", ("flow_max",)),
     ("regulator_flow", "regulators", ("flow_max",)),
@@ -48,6 +49,11 @@ def _slacks(system: System, dispatch: xr.Dataset) -> Iterator[tuple[str, str, xr
         if variable in dispatch and table in system.tables:
             for limit in limits:
                 yield table, limit, abs(dispatch[variable]) - system.dataset(table)[limit]
+    if "line_flow" in dispatch:
+        lines = system.dataset("lines")
+        angle = np.degrees(dispatch["line_flow"] * lines.reactance * lines.tap / system.base_mva) + lines.phase_shift
+        for limit in ("angle_min", "angle_max"):
+            yield "lines", limit, angle - lines[limit]
     if "compressor_flow" in dispatch:
         inlet, outlet = at_ends(dispatch["pressure"], c := system.dataset("compressors"))
         backward = (inlet - c.ratio_max * outlet).where(c.two_way == 1, -np.inf)

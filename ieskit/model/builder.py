@@ -12,6 +12,8 @@ import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
 from ieskit.model.quick import QuickVariable, quick
+from ieskit.problem.alignment import in_one_order
+from ieskit.problem.operands import by_label
 from ieskit.problem.statement import Expression, Linear, Statement, expression
 from ieskit.system.system import System
 
@@ -78,7 +80,7 @@ class Builder:
 
     def require(self, name: str, rule: Any, where: xr.DataArray | None = None) -> Any:
         """A constraint, everywhere or only `where` that is true."""
-        return self.statement.add_constraints(rule, name=name, mask=where)
+        return self.statement.add_constraints(rule, name=name, mask=where, may_be_empty=True)
 
     def cone(self, name: str, tail: list[Linear], head: Linear) -> None:
         """Require ‖tail‖ ≤ head, element by element."""
@@ -86,11 +88,12 @@ class Builder:
 
     def cost(self, kind: str, per_hour: Linear) -> None:
         """A cost for each hour, however long a step is."""
-        self.statement.add_cost(kind, per_hour if self.step == 1 else self.step * per_hour)
+        self.cost_once(kind, per_hour if self.step == 1 else self.step * per_hour)
 
     def cost_once(self, kind: str, cost: Linear) -> None:
         """A cost for each event, such as a start."""
-        self.statement.add_cost(kind, cost)
+        if not isinstance(cost, Linear) or cost.size:
+            self.statement.add_cost(kind, cost)
 
     def supply(self, carrier: str, at: xr.DataArray, amount: Linear) -> None:
         """Put "power", "gas", "heat" or "reserve" into the node that `at` names for each component.
@@ -102,6 +105,7 @@ class Builder:
         amount, needed = expression(amount), (*at.indexes.values(), self.time, self._scenarios)
         if extra := set(amount.const.dims) - {index.name for index in needed}:
             raise InputError(f'A supply of {carrier} has the dimension "{min(map(str, extra))}". Sum over it first.')
+        amount = expression(*in_one_order([amount], {index.name: index for index in needed}))
         if amount.const.ndim < len(needed):
             amount = amount + xr.DataArray(0.0, needed)
         self._supplies[carrier].append(_Supply(at, amount, self.is_built_in))
@@ -129,6 +133,7 @@ class Builder:
         rolled = _rearranged(x, "time", np.roll(np.arange(len(self.time)), 1), self.time)
         if initial is None:
             return rolled
+        initial = by_label(initial, dict(rolled.indexes), self.statement.linopy)
         given = self.first_step & xr.DataArray(initial).notnull()
         return rolled * ~given + xr.where(given, initial, 0)
 
@@ -149,11 +154,23 @@ class Builder:
 
 
 def at(x: Any, names: xr.DataArray) -> Any:
-    """A variable or a column, looked up for each component: `at(pressure, pipes.from_node)` runs over the pipes."""
+    """A variable or a column, looked up for each component: `at(pressure, pipes.from_node)` runs over the pipes.
+
+    A variable is 0 for an empty name.
+    """
     dim = next(dim for dim in x.indexes if dim not in ("time", "scenario"))
     if isinstance(x, xr.DataArray | xr.Dataset):
         return x.sel({dim: names}).drop_vars([dim])
-    return _rearranged(x, dim, x.indexes[dim].get_indexer(names.to_numpy()), names.indexes[names.dims[0]])
+    found = x.indexes[dim].get_indexer(names.to_numpy())
+    if unknown := set(names.to_numpy()[found < 0]) - {""}:
+        raise InputError(f'There is no {dim} "{min(unknown)}" to look up.')
+    each = _rearranged(x, dim, found, names.indexes[names.dims[0]])
+    return each * (names != "") if (found < 0).any() else each
+
+
+def finite(limit: xr.DataArray) -> xr.DataArray:
+    """A limit as a coefficient. Where there is none, this is 0, and the rule must be left out by its `where`."""
+    return limit.where(np.isfinite(limit), 0)
 
 
 def _rearranged(x: Linear, dim: str, positions: np.ndarray, labels: pd.Index) -> Expression:

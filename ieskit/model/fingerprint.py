@@ -7,6 +7,7 @@ import numpy as np
 from ieskit.model.model import Model
 from ieskit.problem.compile import Compiled
 from ieskit.solvers.program import COLUMN_FIELDS
+from ieskit.system.schema import TABLES
 from ieskit.system.system import without_defaults
 
 
@@ -38,6 +39,8 @@ def data_fingerprint(compiled: Compiled) -> str:
     model, decisions = compiled.statement, compiled.problem.decisions
     text = repr({name: [at.get_index(dim).tolist() for dim in at.dims] for name, at in decisions.items()})
     for name, table in sorted(model.system.tables.items()) if isinstance(model, Model) else ():
+        if name in TABLES:  # a user's own columns count only through the rules that use them
+            table = table[[column.name for column in TABLES[name].columns]]
         text += name + without_defaults(name, table).to_csv(float_format="%.9g", lineterminator="\n")
     return hashlib.sha256(text.encode()).hexdigest()
 

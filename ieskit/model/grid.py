@@ -6,9 +6,11 @@ import xarray as xr
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
 from ieskit.model.network import add_balance, add_shedding
+from ieskit.model.one_way import OneWay
 from ieskit.model.outages import Outages
+from ieskit.problem.statement import Linear
 from ieskit.system.networks import islands
-from ieskit.system.schema import TABLES
+from ieskit.system.schema import BUILT_IN, TABLES
 from ieskit.system.system import System
 
 
@@ -52,7 +54,7 @@ class Lines(Component):
         difference = at(angle, lines.from_bus) - at(angle, lines.to_bus)
         if lines.phase_shift.any():
             difference = difference - np.radians(lines.phase_shift) * m.system.base_mva
-        flow = m.define("line_flow", lines, difference / (lines.reactance * lines.tap), -lines.capacity, lines.capacity)
+        flow = m.define("line_flow", lines, difference / (lines.reactance * lines.tap), *_flow_limits(m, lines))
         m.supply("power", lines.from_bus, -flow)
         m.supply("power", lines.to_bus, flow)
         if lines.may_fail.any():
@@ -65,10 +67,51 @@ class Links(Component):
     table = TABLES["links"]
 
     def build(self, m: Builder, links: xr.Dataset) -> None:
-        flow = m.variable("link_flow", links, links.flow_min, links.flow_max)
-        m.supply("power", links.from_bus, -flow)
-        m.supply("power", links.to_bus, links.efficiency * flow)
-        m.cost("links", links.cost * flow)
+        # Losses and costs are of what is drawn, whichever way it goes. Without them one signed flow will do.
+        has_two_ways = (links.flow_min < 0) & ((links.efficiency != 1) | (links.cost != 0))
+        if has_two_ways.any():
+            _add_two_ways(m, links, has_two_ways)
+        else:
+            flow = m.variable("link_flow", links, links.flow_min, links.flow_max)
+            _carry(m, links, flow, links.from_bus, links.to_bus)
+
+
+def _add_two_ways(m: Builder, links: xr.Dataset, where: xr.DataArray) -> None:
+    least, most = links.flow_min, links.flow_max
+    forward_limits = (limit.clip(min=0).where(where, limit) for limit in (least, most))
+    backward_limits = ((-limit).clip(min=0).where(where, 0) for limit in (most, least))
+    forward = m.variable("link_forward", links, *forward_limits)
+    backward = m.variable("link_backward", links, *backward_limits)
+    m.define("link_flow", links, forward - backward)
+    _carry(m, links, forward, links.from_bus, links.to_bus)
+    _carry(m, links, backward, links.to_bus, links.from_bus)
+    reach = _greatest_supply(m.system) / (1 - links.efficiency).clip(min=0)  # a larger flow would lose more than that
+    limits = {forward.name: np.fmin(most, reach), backward.name: np.fmin(-least, reach)}
+    m.statement.held_back.append(OneWay(m.statement, limits, where))
+
+
+def _greatest_supply(s: System) -> float:
+    """What a component of the user's own, or a link that gains, may add is not known."""
+    if s.tables.keys() - set(BUILT_IN) or (s.links.efficiency > 1).any():
+        return np.inf
+    fed_in = [s.array("wind"), -s.array("power_load").clip(max=0)]
+    return s.units.p_max.sum() + s.batteries.discharge_max.sum() + sum(float(mw.sum(axis=0).max()) for mw in fed_in)
+
+
+def _carry(m: Builder, links: xr.Dataset, drawn: Linear, source: xr.DataArray, sink: xr.DataArray) -> None:
+    m.supply("power", source, -drawn)
+    m.supply("power", sink, links.efficiency * drawn)
+    m.cost("links", links.cost * drawn)
+
+
+def _flow_limits(m: Builder, lines: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """In a DC flow, a limit on the difference of the angles is one on the flow."""
+    if np.isinf(lines.angle_min).all() and np.isinf(lines.angle_max).all():
+        return -lines.capacity, lines.capacity
+    per_degree = np.radians(m.system.base_mva) / (lines.reactance * lines.tap)
+    ends = [(angle - lines.phase_shift) * per_degree for angle in (lines.angle_min, lines.angle_max)]
+    least, most = np.maximum(-lines.capacity, np.minimum(*ends)), np.minimum(lines.capacity, np.maximum(*ends))
+    return least.rename("capacity, angle_min"), most.rename("capacity, angle_max")
 
 
 def _reference_buses(system: System) -> xr.DataArray:

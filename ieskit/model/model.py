@@ -1,5 +1,6 @@
 """The Model: every piece of physics that a system has, put together."""
 
+import math
 import time
 from typing import Literal
 
@@ -7,13 +8,17 @@ import xarray as xr
 
 from ieskit.errors import InputError
 from ieskit.limits import require_within
+from ieskit.memory import require_memory, saying_what_to_reduce
 from ieskit.model.assembly import assemble
 from ieskit.model.directions import directions_of
 from ieskit.model.pipe_laws import Cone, PipeLaw
 from ieskit.problem.statement import Statement
 from ieskit.system.schema import TABLES
 from ieskit.system.system import System
+from ieskit.system.timestamps import TIMESTAMP
 from ieskit.wind.scenarios import with_scenarios
+
+BYTES_PER_ELEMENT = 250  # about the least that a model takes, for each component, step and scenario
 
 
 class Model(Statement):
@@ -37,21 +42,37 @@ class Model(Statement):
         if not isinstance(pipe_law, PipeLaw | None):
             raise InputError(f"pipe_law must be an object such as ieskit.Cone(), not {pipe_law!r}.")
         started = time.perf_counter()
-        self.system = with_scenarios(system)
-        _require_within_limits(self.system)
-        self.pipe_law = pipe_law or Cone()
-        self.directions = directions_of(self.system, self.pipe_law, directions)  # 0 is either way
-        super().__init__(self.system.probability, self.system.name)
-        assemble(self, self.system, self.pipe_law, self.directions)
+        sizes = _sizes(system)
+        _require_within_limits(system.name, *sizes.values())
+        with saying_what_to_reduce(system.name, sizes):
+            require_memory(BYTES_PER_ELEMENT * math.prod(sizes.values()))
+            with saying_what_to_reduce(system.name, {"wind samples": (system.wind_recipe or {}).get("samples", 0)}):
+                self.system = with_scenarios(system)
+            self.pipe_law = pipe_law or Cone()
+            self.directions = directions_of(self.system, self.pipe_law, directions)  # 0 is either way
+            super().__init__(self.system.probability, self.system.name)
+            self.linopy.parameters.attrs[TIMESTAMP] = self.system.timestamps  # so that `sel` takes them
+            assemble(self, self.system, self.pipe_law, self.directions)
         self.build_seconds = time.perf_counter() - started
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """What makes the model large."""
+        return _sizes(self.system)
 
     def __repr__(self) -> str:
         return f"<Model of {self.system!r}: {self.linopy.nvars} variables, {self.linopy.ncons} constraints>"
 
 
-def _require_within_limits(system: System) -> None:
-    steps, scenarios = len(system.time), system.probability.size
+def _sizes(system: System) -> dict[str, int]:
+    """A forecast counts with the scenarios that it will have."""
+    recipe = system.wind_recipe if len(system.wind_forecast.index) else None
     components = sum(len(frame) for name, frame in system.tables.items() if name in TABLES and name != "scenarios")
-    require_within("time steps", steps, system.name)
-    require_within("scenarios", scenarios, system.name)
-    require_within("components × steps × scenarios", components * steps * scenarios, system.name)
+    scenarios = system.probability.size if recipe is None else recipe["scenarios"]
+    return {"scenarios": scenarios, "time steps": len(system.time), "components": components}
+
+
+def _require_within_limits(name: str, scenarios: int, steps: int, components: int) -> None:
+    require_within("time steps", steps, name)
+    require_within("scenarios", scenarios, name)
+    require_within("components × steps × scenarios", components * steps * scenarios, name)

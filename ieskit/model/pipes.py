@@ -20,7 +20,7 @@ class Pipes(Component):
 
     def build(self, m: Builder, p: xr.Dataset) -> None:
         p, law = pipe_table(m.system), m.pipe_law
-        flow, (at_from, at_to) = m.variable("gas_flow", p), end_pressures(m, p)
+        flow, (at_from, at_to) = m.variable("gas_flow", p, p.flow_min, p.flow_max), end_pressures(m, p)
         if law.linepack:
             _add_linepack(m, p, flow, at_from + at_to)
         else:

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 from linopy.constraints import Constraint
 
-from ieskit.problem.labels import TERM
+from ieskit.problem.alignment import TERM
 
 ZERO, NO_TERMS = xr.Variable((), 0.0), xr.Variable(TERM, np.zeros(0, np.int32))
 

@@ -43,6 +43,8 @@ class ColdStarts(Component):
 def add_quadratic_cost(m: Builder, u: xr.Dataset, power: Linear, on: Linear) -> None:
     """power² ≤ p_max·square is a cone. Its tangents are scaled by `on`, which is tighter where that is fractional."""
     curved = (u.quadratic_cost > 0) & (u.p_max > 0)
+    peak = max(float(m.system.array("power_load").sum("bus").max()), 1.0)
+    u = u.assign(p_max=u.p_max.where(np.isfinite(u.p_max), u.p_min + peak))  # here it is only a scale
     square = m.variable("power_squared", u, 0, xr.where(curved, np.inf, 0))  # over p_max, so in MW
     m.cost("generation", u.quadratic_cost * u.p_max * square)
     some = np.flatnonzero(curved)
@@ -54,4 +56,4 @@ def add_quadratic_cost(m: Builder, u: xr.Dataset, power: Linear, on: Linear) -> 
 
 
 def _rise(m: Builder, name: str) -> xr.DataArray:
-    return xr.DataArray(rises(name, getattr(m.system, name), m.system.units).rename_axis(TABLES[name].dim))
+    return xr.DataArray(rises(name, getattr(m.system, name), m.system.units).rename_axis(TABLES[name].dim)).clip(min=0)

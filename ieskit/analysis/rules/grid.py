@@ -33,6 +33,9 @@ def lines(v: Values) -> Iterator[Rule]:
         abs(flow - (difference - line.phase_shift * np.pi / 180 * v.system.base_mva) / line.reactance / line.tap),
     )
     yield Rule("line_capacity", "lines", "MW", abs(flow) - line.capacity)
+    if np.isfinite(line.angle_min).any() or np.isfinite(line.angle_max).any():
+        degrees = np.degrees(difference / v.system.base_mva)
+        yield Rule("line_angle", "lines", "°", outside(degrees, line.angle_min, line.angle_max))
     if line.may_fail.any():
         yield Rule("outages", "lines", "MW", _overloads_after_outages(v, flow))
     v.supply("buses", line.from_bus, -flow)
@@ -61,9 +64,10 @@ def _overloads_after_outages(v: Values, flow: np.ndarray) -> np.ndarray:
 def links(v: Values) -> Iterator[Rule]:
     link, flow = v.table("links"), v.variable("link_flow", "links")
     yield Rule("link_limits", "links", "MW", outside(flow, link.flow_min, link.flow_max))
-    v.supply("buses", link.from_bus, -flow)
-    v.supply("buses", link.to_bus, link.efficiency * flow)
-    v.pay("links", link.cost * flow)
+    forward, backward = np.maximum(flow, 0), np.maximum(-flow, 0)
+    v.supply("buses", link.from_bus, link.efficiency * backward - forward)
+    v.supply("buses", link.to_bus, link.efficiency * forward - backward)
+    v.pay("links", link.cost * abs(flow))
 
 
 def heat_pumps(v: Values) -> Iterator[Rule]:
@@ -74,19 +78,27 @@ def heat_pumps(v: Values) -> Iterator[Rule]:
 
 
 def batteries(v: Values) -> Iterator[Rule]:
-    yield from _store(v, "batteries", "battery", "buses", v.table("batteries").bus)
+    s, inflow = v.table("batteries"), v.series("battery_inflow", "batteries")
+    if len(v.system.battery_inflow.columns):
+        spill = v.variable("battery_spill", "batteries")
+        yield Rule("battery_spill", "batteries", "MW", outside(spill, 0, np.maximum(inflow, 0)))
+        v.pay("spill", s.spill_cost * spill)
+        inflow = inflow - spill
+    yield from _store(v, "batteries", "battery", "buses", s.bus, inflow)
 
 
 def heat_storages(v: Values) -> Iterator[Rule]:
     yield from _store(v, "heat_storages", "heat_storage", "heat_nodes", v.table("heat_storages").heat_node)
 
 
-def _store(v: Values, table: str, name: str, network: str, nodes: np.ndarray) -> Iterator[Rule]:
+def _store(
+    v: Values, table: str, name: str, network: str, nodes: np.ndarray, inflow: np.ndarray | float = 0.0
+) -> Iterator[Rule]:
     s = v.table(table)
     level, put, taken = (v.variable(f"{name}_{part}", table) for part in ("level", "charge", "discharge"))
     rates = np.maximum(outside(put, 0, s.charge_max), outside(taken, 0, s.discharge_max))
     earlier = before(level, np.where(np.isnan(s.level_initial), level[:, -1:], s.level_initial))
-    change = level - earlier * (1 - s.standing_loss) ** v.step
+    change = level - earlier * (1 - s.standing_loss) ** v.step - v.step * inflow
     yield Rule(f"{name}_level", table, "MWh", outside(level, s.level_min, s.level_max))
     yield Rule(f"{name}_rates", table, "MW", rates)
     yield Rule(
@@ -96,5 +108,9 @@ def _store(v: Values, table: str, name: str, network: str, nodes: np.ndarray) ->
         abs(change - v.step * (put * s.charge_efficiency - taken / s.discharge_efficiency)),
     )
     yield Rule(f"{name}_final", table, "MWh", np.nan_to_num(s.level_final) - level[:, -1:])
+    # To do both in one step is always shown, and fails only where it is forbidden.
+    yield Rule(f"{name}_both_ways", table, "MW", np.minimum(put, taken), np.inf)
+    if s.exclusive.any():
+        yield Rule(f"{name}_exclusive", table, "MW", np.minimum(put, taken) * s.exclusive)
     v.supply(network, nodes, taken - put)
     v.pay(name, s.cost * taken)

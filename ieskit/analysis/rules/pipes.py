@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ieskit.analysis.rules.values import Rule, Values, before
+from ieskit.analysis.rules.values import Rule, Values, before, outside
 from ieskit.tolerances import ACCEPTED_FLOW_ERROR
 
 
@@ -21,6 +21,8 @@ def pipes(v: Values) -> Iterator[Rule]:
     volume = 100 * np.pi / 4 * p.diameter_m**2 * metres / (rtz * gas["density"])
     volume = np.where(np.isnan(p.linepack_constant), volume, p.linepack_constant)
 
+    if np.isfinite(p.flow_min).any() or np.isfinite(p.flow_max).any():
+        yield Rule("pipe_flow", "pipes", "kSm³/h", outside(flow, p.flow_min, p.flow_max))
     inflow = outflow = flow
     if v.result.pipe_law["linepack"]:
         inflow, outflow, held = (v.variable(name, "pipes") for name in ("inflow", "outflow", "linepack"))

@@ -13,12 +13,15 @@ def units(v: Values) -> Iterator[Rule]:
     on = state > 0.5
     has_past = ~np.isnan(u.initial_hours) | ~np.isnan(u.initial_output)
     was_on = before(on, np.where(has_past, (u.initial_hours > 0) | (u.initial_output > 0), on[:, :1]))
-    was = before(power, u.initial_output)  # NaN where it is not known, and then there is no limit
     least, most = np.maximum(u.p_min, v.series("unit_min", "units")), np.minimum(u.p_max, v.series("unit_max", "units"))
+    is_out = (most == 0).all(axis=(1, 2), keepdims=True)  # all day, so its past does not hold it on
+    u.initial_output = np.where(is_out, np.nan, u.initial_output)
+    u.initial_hours = np.where(is_out & (u.p_min > 0) & (u.initial_hours > 0), np.inf, u.initial_hours)
+    was = before(power, u.initial_output)  # NaN where it is not known, and then there is no limit
     reach = power + _reserve(v)
-    yield Rule("unit_limits", "units", "MW", np.maximum(least * on - power, reach - most * on))
+    yield Rule("unit_limits", "units", "MW", np.maximum(least * on - power, reach - np.where(on, most, 0)))
     if u.must_run.any():
-        yield Rule("must_run", "units", "", u.must_run - on, 0)
+        yield Rule("must_run", "units", "", u.must_run * ~(is_out & (u.p_min > 0)) - on, 0)
     running = on & was_on & ~np.isnan(was)
     too_fast = np.maximum(reach - was - u.ramp_up * v.step, was - power - u.ramp_down * v.step)
     yield Rule("ramps", "units", "MW", np.where(running, too_fast, 0))
@@ -28,8 +31,13 @@ def units(v: Values) -> Iterator[Rule]:
     ):
         limit = np.where(np.isnan(given), np.maximum(ramp * v.step, u.p_min), given)
         yield Rule(name, "units", "MW", np.where(event, output - limit, 0))
+    if np.isfinite(u.shut_down_output).any():
+        yield Rule(
+            "shut_down_output", "units", "MW", np.where(~on & was_on, np.nan_to_num(was) - u.shut_down_output, 0)
+        )
 
-    held, (short, since) = np.nan_to_num(abs(u.initial_hours[:, 0]), nan=np.inf), np.zeros((2, *on.shape))
+    held = np.nan_to_num(abs(u.initial_hours[:, 0]), nan=np.inf, posinf=np.inf)
+    short, since = np.zeros(on.shape), np.zeros(on.shape)
     for t in range(len(v.time)):  # held is the time in the present state
         changes, since[:, t] = on[:, t] != was_on[:, t], held
         short[:, t] = np.where(changes, np.where(was_on[:, t], u.min_up[:, 0], u.min_down[:, 0]) - held, 0)
@@ -62,7 +70,7 @@ def _bends(v: Values, power: np.ndarray) -> np.ndarray:
 
 def _start_prices(v: Values, hours_off: np.ndarray) -> np.ndarray:
     prices = v.table("units").start_up_cost + np.zeros(hours_off.shape)
-    for _, (name, hours, cost) in v.system.start_up_costs.sort_values("hours_off").iterrows():
+    for name, hours, cost in v.system.start_up_costs.sort_values("hours_off")[["unit", "hours_off", "cost"]].values:
         row = v.system.units.index.get_loc(name)
         prices[row][hours_off[row] >= hours - 1e-9] = cost
     return prices
@@ -71,7 +79,7 @@ def _start_prices(v: Values, hours_off: np.ndarray) -> np.ndarray:
 def combined_plants(v: Values) -> Iterator[Rule]:
     c, u, heat = v.table("chp"), v.table("units"), v.variable("chp_heat", "chp")
     unit, lost, power = v.rows("units", c.unit), c.power_loss * heat, v.variable("power", "units")
-    most = np.minimum(u.p_max, v.series("unit_max", "units")) * v.array(v.result.commitment, "units")
+    most = np.where(v.array(v.result.commitment, "units"), np.minimum(u.p_max, v.series("unit_max", "units")), 0)
     yield Rule("chp_heat", "chp", "MW", outside(heat, 0, np.minimum(c.heat_max, c.heat_per_mwh * power[unit])))
     yield Rule("chp_capacity", "chp", "MW", lost - (most - power - _reserve(v))[unit])
     v.supply("heat_nodes", c.heat_node, heat)
