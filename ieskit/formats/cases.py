@@ -46,7 +46,7 @@ def read_case(case: Any, *more: Any) -> System:
                 coupling.couple_by_link_file(joined, data, path)
         _warn(path.name, joined)
     _hold_snapshots(joined)
-    return System(_sources=joined.sources, **joined.parts)
+    return _with_drawn_load(System(_sources=joined.sources, **joined.parts), joined.drawn)
 
 
 def write_case(system: System, folder: PathLike) -> None:
@@ -60,14 +60,24 @@ def _warn(label: str, reading: Reading) -> None:
     reading.notes = []
 
 
+def _with_drawn_load(system: System, drawn: dict[str, float]) -> System:
+    """This comes last, as a later file may have replaced the load, and the units that relieve it are still there."""
+    drawn = {bus: megawatts for bus, megawatts in drawn.items() if megawatts}
+    if not drawn:
+        return system
+    load = system.power_load
+    load = load.reindex(columns=load.columns.union(list(drawn), sort=False), fill_value=0.0)
+    return system.replace(power_load=load + [drawn.get(bus, 0.0) for bus in load.columns])
+
+
 def _hold_snapshots(joined: Reading) -> None:
     """A load of one moment is held over the horizon that the other files have."""
     others = [name for name in SERIES if name in joined.parts and name not in joined.snapshots]
     if not joined.snapshots or not others:
         return
-    name, quiet = others[0], Source("")
+    name, quiet = others[0], Source(joined.sources[others[0]].label, is_known=True)
     frames = {name: as_frame(joined.parts[name], quiet)}
-    number_steps(frames, None, {name: quiet})
+    number_steps(frames, None, None, {name: quiet})
     steps = typed_series(frames[name], SERIES[name], pd.Index([], dtype=object), quiet).index.unique("time")
     for name in joined.snapshots:
         joined.parts[name] = [joined.parts[name][0] | {"time": step} for step in steps]

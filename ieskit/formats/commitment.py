@@ -12,10 +12,17 @@ from ieskit.formats.csv_table import read_csv
 from ieskit.system.cells import Source, as_frame, header_key, typed
 from ieskit.system.spec import Column
 from ieskit.system.system import System
+from ieskit.system.timestamps import steps_at
 
 UNIT = Column("unit", "", "The unit's name", required=True, kind="text")
 STATE = Column("on", "", "1 if the unit is on", required=True, kind="whole", at_least=0, at_most=1)
 ROUNDING = 6  # decimals: a commitment from another solver may hold 0.9999999
+
+
+def _step_or_key(header: Any, system: System) -> str:
+    """A column may be headed by its step's timestamp."""
+    steps = None if (stamps := system.timestamps) is None else steps_at([header], stamps)
+    return header_key(header if steps is None else steps[0]).removesuffix(".0")
 
 
 def as_commitment(given: Any, system: System) -> xr.DataArray:
@@ -31,7 +38,7 @@ def as_commitment(given: Any, system: System) -> xr.DataArray:
         raise InputError("commitment: give a DataArray over unit and time, a DataFrame or a CSV file.")
     elif "unit" not in given:
         given = given.rename_axis("unit")
-    frame = as_frame(given, source).rename(columns=lambda header: header_key(header).removesuffix(".0"))
+    frame = as_frame(given, source).rename(columns=lambda header: _step_or_key(header, system))
     steps = [str(step) for step in system.time]
     for header in frame.columns[frame.columns.duplicated()]:
         source.complain(f'there are two columns "{header}".')

@@ -26,6 +26,9 @@ COUPLING = Table(
     ),
     named=False,
 )
+# What is honoured of a link file, and of each link. Any other field is reported.
+LINK_FILE = ("it", "dep", "delivery_gen", "name", "multiinfrastructure")
+LINK = ("delivery", "gen", "heat_rate_curve_coefficients", "status", "name")
 
 
 def couple_by_table(joined: Reading, path: Path) -> None:
@@ -38,26 +41,34 @@ def couple_by_table(joined: Reading, path: Path) -> None:
 
 
 def couple_by_link_file(joined: Reading, data: dict[str, Any], path: Path) -> None:
-    if not {"deliveries", "cubic_metres_per_joule"} <= joined.facts.keys():
+    if not {"all_units", "deliveries", "cubic_metres_per_joule"} <= joined.facts.keys():
         raise InputError(f"{path.name}: a link file goes with a MATPOWER case and a matgas file with an energy_factor.")
     deliveries, p_max = joined.facts["deliveries"], _table(joined, "units").p_max
-    rows, linked = [], []
-    for key, entry in data["it"]["dep"]["delivery_gen"].items():
+    entries = data["it"]["dep"]["delivery_gen"]
+    joined.note_unknown("link file", {path.name: [*data, *data["it"], *data["it"]["dep"]]}, LINK_FILE)
+    joined.note_unknown("links", entries, LINK)
+    rows, linked, idle, curved = [], [], [], []
+    for key, entry in entries.items():
         unit, delivery = f"G{entry['gen']['id']}", str(entry["delivery"]["id"])
-        if not entry.get("status", 1):
+        if unit not in joined.facts["all_units"] or delivery not in joined.facts["all_deliveries"]:
+            raise InputError(f'{path.name}, link "{key}": there is no delivery {delivery}, or no generator {unit}.')
+        if (status := entry.get("status", 1)) not in (0, 1):
+            raise InputError(f'{path.name}, link "{key}": status is {status!r}, and must be 1 or 0.')
+        if not status or delivery not in deliveries.index or unit not in p_max:
+            idle.append(key)
             continue
-        if delivery not in deliveries.index or unit not in p_max:
-            raise InputError(
-                f'{path.name}, link "{key}": the delivery {delivery} or the unit {unit} is not in service.'
-            )
         square, linear, constant = entry["heat_rate_curve_coefficients"]  # J/s, from MW
-        per_mw = square * p_max[unit] + linear + (constant and constant / p_max[unit])
-        joined.note(
-            "The heat rate is taken as constant, at its value for full output", [unit] * bool(square or constant)
-        )
+        per_mw = linear + (square * p_max[unit] + constant / p_max[unit] if 0 < p_max[unit] < np.inf else 0)
+        curved += [unit] * bool(square or constant)
         fuel = 3.6 * joined.facts["cubic_metres_per_joule"] * per_mw
         rows.append({"unit": unit, "gas_node": deliveries.node[delivery], "gas_per_mwh": fuel, "marginal_cost": np.nan})
         linked.append(delivery)
+    joined.note("These links are left out, as they or their delivery or generator are out of service", idle)
+    joined.note("The heat_rate_curve_coefficients are taken as one constant rate, that of full output", curved)
+    most = pd.Series([row["gas_per_mwh"] * p_max[row["unit"]] for row in rows], linked, float).groupby(level=0).sum()
+    joined.note(
+        "withdrawal_max does not limit the fuel at the deliveries", most.index[most > deliveries.most[most.index]]
+    )
     if joined.parts["gas_load"] == steady_load(deliveries):  # the units' fuel takes the place of these deliveries
         joined.parts["gas_load"] = steady_load(deliveries.drop(linked))
     _couple(joined, typed_table(rows, COUPLING, source := Source(path.name)), source)
@@ -84,4 +95,8 @@ def _couple(joined: Reading, links: pd.DataFrame, source: Source) -> None:
     units.update(links[["gas_node", "gas_per_mwh", "marginal_cost"]])
     kept = links.index[links.marginal_cost.isna() & (units.marginal_cost[links.index] > 0)]
     joined.note("These units keep their own costs, and now also pay for gas at the wells", kept)
+    is_curved = (units.quadratic_cost > 0) | units.index.isin(_table(joined, "cost_segments").unit)
+    is_curved |= units.index.isin(pd.DataFrame(joined.parts.get("unit_cost", {})).columns)
+    repriced = links.index[links.marginal_cost.notna() & is_curved[links.index]]
+    joined.note("Beside their new marginal_cost, these keep their cost_segments, quadratic_cost or unit_cost", repriced)
     joined.parts["units"] = units

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +13,10 @@ import pandas as pd
 from ieskit.errors import InputError, InputWarning
 from ieskit.formats.files import read_text
 from ieskit.formats.reading import Reading
+from ieskit.limits import allowed, require_within
 from ieskit.system.cells import Source, header_key
 from ieskit.system.schema import TABLES
+from ieskit.system.timestamps import TIME_HEADERS
 
 SEPARATORS = ",;\t|"
 HEADER_WITHIN = 30  # lines: titles and notes may stand above the header
@@ -34,6 +36,9 @@ def read_csv(path: Path, key: str, text_columns: Collection[str]) -> tuple[pd.Da
 def parse_tables(texts: Mapping[str, tuple[str, str]]) -> Reading:
     """A case's tables, from the label and the text of each. The problems of all are reported together."""
     reading, problems = Reading(), []
+    if "scenarios" in texts:  # before the series, which are then far longer. Each row has a digit, in its probability
+        label, text = texts["scenarios"]
+        require_within("scenarios", len(re.findall(r"\d.*", text)) - HEADER_WITHIN, label)
     for name, (label, text) in texts.items():
         key, words = "time", ["scenario"]
         if table := TABLES.get(name):
@@ -58,9 +63,10 @@ def parse_csv(text: str, label: str, key: str, text_columns: Collection[str]) ->
     separator, skipped = _find_header(text, key, label)
     lines = io.StringIO(text.split("\n", skipped)[-1])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    counted = within_limits(reader, label)
     try:
-        header = [_unguard(cell.strip()) for cell in next(reader)]
-        numbered = [(reader.line_num + skipped, [cell.strip() for cell in row]) for row in reader]
+        header = [_unguard(cell.strip()) for cell in next(counted)]
+        numbered = [(reader.line_num + skipped, [_unguard(cell.strip()) for cell in row]) for row in counted]
     except csv.Error as error:
         raise InputError(f"{label}, row {reader.line_num + skipped}: {error}.") from None
     repeated = header if len(header) > 1 else None  # as where tables were pasted together
@@ -78,17 +84,33 @@ def parse_csv(text: str, label: str, key: str, text_columns: Collection[str]) ->
     named = [position for position, name in enumerate(header) if name]
     frame = pd.DataFrame([[row[p] for p in named] for row in rows], columns=[header[p] for p in named], dtype=object)
     is_text = np.array([header_key(name) in text_columns for name in frame.columns])
-    frame.iloc[:, is_text] = frame.iloc[:, is_text].map(_unguard)
     if separator != "," or re.search(r'"|\d[^\S\n]\d{3}', text):
         frame.iloc[:, ~is_text] = _with_decimal_points(frame.iloc[:, ~is_text], separator, source)
     return frame, source
 
 
+def within_limits(rows: Iterable[Sequence], label: str) -> Iterator[Sequence]:
+    """The rows, up to where a time series has too many steps. So a huge one is refused without being read."""
+    steps: set[object] = set()
+    column, most = None, allowed("time steps") + HEADER_WITHIN  # not every row holds a step
+    for number, row in enumerate(rows):
+        if column is None and number < HEADER_WITHIN:
+            keys = [header_key(cell) for cell in row]
+            column = next((keys.index(key) for key in TIME_HEADERS[:-1] if key in keys and "name" not in keys), None)
+        elif column is not None and column < len(row):
+            steps.add(row[column])
+            if len(steps) > most:
+                require_within("time steps", len(steps), label)
+        yield row
+
+
 def _find_header(text: str, key: str, label: str) -> tuple[str, int]:
-    for number, line in enumerate(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]):
-        for separator in sorted(SEPARATORS, key=line.count, reverse=True):
-            if key in (header_key(cell.strip().strip('"')) for cell in line.split(separator)):
-                return separator, number
+    lines = text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]
+    for wanted in TIME_HEADERS if key == "time" else [key]:
+        for number, line in enumerate(lines):
+            for separator in sorted(SEPARATORS, key=line.count, reverse=True):
+                if wanted in (header_key(cell.strip().strip('"')) for cell in line.split(separator)):
+                    return separator, number
     raise InputError(f'{label}: there is no header row with a column "{key}".')
 
 

@@ -2,18 +2,17 @@
 
 import json
 import os
+from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ieskit import cases
 from ieskit.errors import InputError, did_you_mean
-from ieskit.formats import folder, gaslib, matgas, matlab, matpower, netcdf, pglib_uc, pypsa, workbook
+from ieskit.formats import folder, foreign, gaslib, matgas, matlab, matpower, netcdf, pglib_uc, pypsa, workbook
 from ieskit.formats.csv_table import parse_tables
 from ieskit.formats.files import read_text
 from ieskit.formats.reading import Reading, expecting
 from ieskit.system.schema import SERIES, TABLES
-
-KNOWN = ".xlsx, .nc, .m (MATPOWER or matgas), .json (PGLib-UC), .net or .zip (GasLib)"
 
 
 class Link(NamedTuple):
@@ -36,6 +35,8 @@ def read_any(item: Any, nominations: list[Path]) -> Reading | Link:
     path = _located(item)
     suffix = suffix_of(path)
     if path.is_dir() and ((path / folder.SETTINGS_FILE).exists() or not (path / "network.csv").exists()):
+        if not (path / folder.SETTINGS_FILE).exists():
+            foreign.require_not_foreign(str(path), [file.name for deep in ("*", "*/*") for file in path.glob(deep)])
         return folder.read_folder(path)
     if suffix == ".nc" and "case" in netcdf.attributes(path):
         return netcdf.read_netcdf(path)
@@ -53,13 +54,27 @@ def read_any(item: Any, nominations: list[Path]) -> Reading | Link:
             return gaslib.read_gaslib(path, *nominations[:1])
     if suffix == ".m":
         fields = matlab.parse(read_text(path), path.name)
+        if not fields:
+            raise InputError(f"{path.name}: the file holds no data.")
         with expecting(path, "a matgas network" if "junction" in fields else "a MATPOWER case"):
             return (matgas.read_matgas if "junction" in fields else matpower.read_matpower)(fields, path)
     if suffix == ".json":
-        with expecting(path, "a PGLib-UC instance in JSON"):
-            data = json.loads(read_text(path))
-            return Link(path, data) if "it" in data else pglib_uc.read_pglib_uc(data, path)
-    raise InputError(f"{item}: this file is not a case. A case is a folder, or a file that ends in {KNOWN}.")
+        with expecting(path, "JSON"):
+            data = json.loads(read_text(path), object_pairs_hook=_without_repeats)
+        if isinstance(data, dict) and "it" in data:
+            return Link(path, data)
+        if isinstance(data, dict) and data.keys() & {"thermal_generators", "demand"}:
+            with expecting(path, "a PGLib-UC instance"):
+                return pglib_uc.read_pglib_uc(data, path)
+        raise foreign.refusal(path, data)
+    raise foreign.refusal(path)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Python's reader would keep only the last of two entries with one name."""
+    if len(found := dict(pairs)) < len(pairs):
+        raise ValueError(f'"{Counter(key for key, _ in pairs).most_common(1)[0][0]}" comes twice')
+    return found
 
 
 def _located(case: Any) -> Path:

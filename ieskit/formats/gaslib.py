@@ -1,8 +1,10 @@
 """A GasLib network (.net) with one of its nominations (.scn), loose or in a zip file."""
 
+import re
 import zipfile
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
@@ -10,8 +12,10 @@ import numpy as np
 from defusedxml import ElementTree
 
 from ieskit.errors import InputError
-from ieskit.formats.files import checked_archive, read_bytes
+from ieskit.formats.files import checked_archive, decode, read_bytes
+from ieskit.formats.foreign import require_not_foreign
 from ieskit.formats.reading import Reading
+from ieskit.formats.steady_gas import RESISTORS_AS_PIPES, as_pipe, balance_nomination, pipe_limits
 
 ATMOSPHERE = 1.01325  # bar
 # What each unit measures, and the factor and offset to bar, m, kSm³/h, K, kg/m³, kg/kmol and MJ/m³.
@@ -20,11 +24,11 @@ UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "length": {"m": (1, 0), "meter": (1, 0), "km": (1000, 0), "cm": (0.01, 0), "mm": (0.001, 0)},
     "flow": {"1000m_cube_per_hour": (1, 0), "m_cube_per_hour": (0.001, 0), "m_cube_per_s": (3.6, 0)},
     "temperature": {"K": (1, 0), "Celsius": (1, 273.15), "Fahrenheit": (5 / 9, 459.67 * 5 / 9)},
+    "number": {"": (1, 0)},
     "density": {"kg_per_m_cube": (1, 0)},
     "molar mass": {"kg_per_kmol": (1, 0)},
     "heating value": {"MJ_per_m_cube": (1, 0)},
 }
-USUAL_UNITS = {"height": "m"}  # where a file may leave the unit out
 GAS = {
     "gasTemperature": "temperature",
     "normDensity": "density",
@@ -34,12 +38,40 @@ GAS = {
     "pseudocriticalTemperature": "temperature",
 }
 
+# What is honoured of each element. Any other part of it that is not 0 is reported.
+_NODE, _FLOW = ("pressureMin", "pressureMax", "height"), ("flowMin", "flowMax")
+_STATION = (*_FLOW, "pressureInMin", "pressureOutMax")
+HONOURED = {
+    "source": (*_NODE, *_FLOW, *GAS),
+    "sink": (*_NODE, *_FLOW),
+    "innode": _NODE,
+    "pipe": (*_FLOW, "length", "diameter", "roughness", "pressureMax"),
+    "resistor": (*_FLOW, "dragFactor", "diameter"),
+    "shortPipe": _FLOW,
+    "valve": _FLOW,
+    "compressorStation": _STATION,
+    "controlValve": _STATION,
+    "node": ("pressure", "flow"),
+    "scenario": ("node", "meta"),
+}
+# These are for the temperature of the gas, which is held constant, or go with a dragFactorIn or dragFactorOut.
+WITHOUT_EFFECT = (
+    "heatTransferCoefficient",
+    "soilTemperature",
+    "diameterIn",
+    "diameterOut",
+    *(f"coefficient-{letter}-heatCapacity" for letter in "ABC"),
+)
+
 
 class _File:
     def __init__(self, label: str, raw: bytes) -> None:
         self.label = label
+        # An editor that saves a file anew leaves the encoding in its first line as it was.
+        declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", raw)
+        code_page = declared[1].decode() if declared and not declared[1].upper().startswith(b"UTF") else None
         try:
-            self.root: Element = ElementTree.fromstring(raw)
+            self.root: Element = ElementTree.fromstring(decode(raw, label, code_page).lstrip())
         except (ParseError, ValueError, LookupError) as error:
             raise InputError(f"{label}: this is not plain, well-formed XML: {error}.") from None
         for element in self.root.iter():
@@ -52,7 +84,8 @@ class _File:
             if default is None:
                 raise InputError(f"{place}: it has no {part}.")
             return default
-        if (unit := element.get("unit", USUAL_UNITS.get(element.tag, ""))) not in UNITS[kind]:
+        only = next(iter(UNITS[kind])) if len(UNITS[kind]) == 1 else ""
+        if (unit := element.get("unit", only)) not in UNITS[kind]:
             raise InputError(f'{place}: {element.tag} is in "{unit}", and must be in {" or ".join(UNITS[kind])}.')
         try:
             return float(element.get("value", "")) * UNITS[kind][unit][0] + UNITS[kind][unit][1]
@@ -77,7 +110,9 @@ def read_gaslib(path: Path, nomination: Path | None = None) -> Reading:
     low, high = (
         {n.attrib["id"]: net.value(n, end, "pressure") for n in nodes} for end in ("pressureMin", "pressureMax")
     )
-    _add_nomination(reading, scn, low, high)
+    _require_distinct(net, nodes)
+    flows = {n.attrib["id"]: _flow_limits(net, n) for n in nodes}
+    _add_nomination(reading, scn, low, high, flows)
     _add_connections(reading, net, connections, low, high)
     reading.parts["gas_nodes"] = {
         "name": list(low),
@@ -85,17 +120,45 @@ def read_gaslib(path: Path, nomination: Path | None = None) -> Reading:
         "pressure_max": list(high.values()),
     }
     _add_gas(reading, net, nodes.findall("source"), float(np.mean([*low.values(), *high.values()])))
-    heights = {node.attrib["id"]: net.value(node, "height", "length", 0) for node in nodes}
-    reading.note("Heights are left out", heights if len(set(heights.values())) > 1 else ())
+    heights = {node.attrib["id"]: _figure(node.find("height")) for node in nodes}
+    reading.note("Pipes are level, so the height is left out", heights if len(set(heights.values())) > 1 else ())
+    _note_the_rest(reading, [*nodes, *connections])
     reading.note("The format has no prices, so gas is free and the pressure-drop cost is set to 1")
     reading.assume_shedding("gas")
     return reading
+
+
+def _require_distinct(file: _File, nodes: Iterable[Element]) -> None:
+    for name, count in Counter(node.attrib["id"] for node in nodes).items():
+        if count > 1:
+            raise InputError(f'{file.label}: the node "{name}" comes twice.')
+
+
+def _figure(element: Element | None) -> float | str:
+    """The value of a field that is not used, whatever its unit. It need not even be a number."""
+    text = "0" if element is None else element.get("value", "")
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _note_the_rest(reading: Reading, elements: list[Element]) -> None:
+    for kind in dict.fromkeys(element.tag for element in elements):
+        parts = {e.get("id", ""): [part.tag for part in e if _figure(part) != 0] for e in elements if e.tag == kind}
+        reading.note_unknown(f"{kind}s", parts, (*HONOURED.get(kind, ()), *WITHOUT_EFFECT))
+
+
+def _flow_limits(net: _File, element: Element) -> tuple[float, float]:
+    return net.value(element, "flowMin", "flow", -np.inf), net.value(element, "flowMax", "flow", np.inf)
 
 
 def _from_archive(path: Path, reading: Reading) -> tuple[_File, _File | None]:
     with checked_archive(path) as archive:
         names = sorted(name for name in archive.namelist() if not Path(name).name.startswith("."))
         nets, nominations = ([name for name in names if name.lower().endswith(end)] for end in (".net", ".scn"))
+        if not nets:
+            require_not_foreign(path.name, names)
         if len(nets) != 1:
             raise InputError(f"{path.name}: it holds {len(nets)} .net files, and must hold one.")
         reading.note("Only the first nomination is read, and these are not", nominations[1:])
@@ -106,15 +169,17 @@ def _from_archive(path: Path, reading: Reading) -> tuple[_File, _File | None]:
     return net, scn[0] if scn else None
 
 
-def _add_nomination(reading: Reading, scn: _File, low: dict[str, float], high: dict[str, float]) -> None:
+def _add_nomination(reading: Reading, scn: _File, low: dict[str, float], high: dict[str, float], flows: dict) -> None:
     if not (scenarios := scn.root.findall("scenario")):
         raise InputError(f"{scn.label}: it has no scenario, so it is not a GasLib nomination.")
     reading.note("Only the first scenario is read, and these are not", [other.get("id") for other in scenarios[1:]])
-    wells, load, ranges = [], {"time": 1.0}, []
-    for node in scenarios[0].findall("node"):
+    _require_distinct(scn, nominated := scenarios[0].findall("node"))
+    _note_the_rest(reading, [scenarios[0], *nominated])
+    wells, load, ranges, outside = [], {}, [], []
+    for node in nominated:
         if (name := node.attrib["id"]) not in low:
             raise InputError(f'{scn.label}: the node "{name}" is not in the network.')
-        limits = {"pressure": [low[name], high[name]], "flow": [0.0, np.inf]}
+        limits = {"pressure": [low[name], high[name]], "flow": [-np.inf, np.inf]}
         for element in node:
             if (pair := limits.get(element.tag)) is not None:
                 value, bound = scn.value(node, element, element.tag), element.attrib["bound"]
@@ -123,13 +188,21 @@ def _add_nomination(reading: Reading, scn: _File, low: dict[str, float], high: d
                     pair[1] if bound == "lower" else min(pair[1], value),
                 )
         (low[name], high[name]), (least, most) = limits.values()
+        least = min(0.0, most) if least == -np.inf else least
+        has_top = most < np.inf
+        if max(least, flows[name][0]) <= min(most, flows[name][1]):
+            least, most = max(least, flows[name][0]), min(most, flows[name][1])
+        else:
+            outside.append(name)
         if node.attrib["type"] == "entry":
             wells.append({"name": name, "gas_node": name, "production_min": least, "production_max": most, "cost": 0})
         else:
-            load[name] = most if most < np.inf else least
+            load[name] = most if has_top else least
             ranges += [name] * (least < most)
-    reading.note("An exit with a range of flows is taken at its greatest", ranges)
-    reading.parts |= {"wells": wells, "gas_load": [load]}
+    reading.note("An exit with a range of flows is taken at its greatest, or at its least if it has no other", ranges)
+    reading.note("flowMin and flowMax are left out, where the nomination is outside them", outside)
+    reading.parts |= {"wells": wells, "gas_load": [{"time": 1} | load]}
+    balance_nomination(reading, sum(load.values()))
 
 
 def _add_connections(reading: Reading, net: _File, connections: Element, low: dict, high: dict) -> None:
@@ -140,16 +213,20 @@ def _add_connections(reading: Reading, net: _File, connections: Element, low: di
         kinds[arc.tag].append(row["name"])
         if unknown := {start, end} - low.keys():
             raise InputError(f'{net.label}, {arc.tag} "{row["name"]}": there is no node "{min(unknown)}".')
-        least, most = net.value(arc, "flowMin", "flow", -np.inf), net.value(arc, "flowMax", "flow", np.inf)
+        least, most = _flow_limits(net, arc)
         if arc.tag == "pipe":
             length, diameter, roughness = (
                 net.value(arc, part, "length") for part in ("length", "diameter", "roughness")
             )
             friction = (2 * np.log10(3.7 * diameter / np.float64(roughness))) ** -2  # Nikuradse
-            row["direction"] = "forward" if least >= 0 else "backward" if most <= 0 else ""
+            row |= pipe_limits(least, most)
             tables["pipes"].append(row | {"length_km": length / 1000, "diameter_m": diameter, "friction": friction})
             for node in (start, end):
                 high[node] = min(high[node], net.value(arc, "pressureMax", "pressure", np.inf))
+            continue
+        if arc.tag == "resistor" and (drag := net.value(arc, "dragFactor", "number", 0)) > 0:
+            tables["pipes"].append(row | as_pipe(drag, net.value(arc, "diameter", "length")) | pipe_limits(least, most))
+            kinds["drag"].append(row["name"])
             continue
         row |= {"flow_min": least, "flow_max": most}
         if arc.tag == "compressorStation":
@@ -163,13 +240,11 @@ def _add_connections(reading: Reading, net: _File, connections: Element, low: di
         else:
             raise InputError(f'{net.label}: the connection "{row["name"]}" is a {arc.tag}, which is not known.')
     reading.parts |= tables
-    reading.note("Friction is that of fully rough flow, and a pipe's flow limits count only for its direction")
+    reading.note("Friction is that of fully rough flow")
     reading.note(
         "Compressor stations are limited only by pressures and flow, and burn no gas", kinds["compressorStation"]
     )
-    reading.note("Control valves may lower the pressure by any amount", kinds["controlValve"])
-    reading.note("Closed valves hold any difference in pressure", kinds["valve"])
-    reading.note("Resistors are taken as short pipes, with no loss", kinds["resistor"])
+    reading.note(RESISTORS_AS_PIPES, kinds["drag"])
 
 
 def _station(net: _File, arc: Element) -> dict:

@@ -9,6 +9,7 @@ import pandas as pd
 from ieskit.errors import InputError
 from ieskit.formats.matlab import Matrix, ids
 from ieskit.formats.reading import Reading
+from ieskit.formats.steady_gas import RESISTORS_AS_PIPES, as_pipe, balance_nomination, pipe_limits
 
 ENDS = ("id", "fr_junction", "to_junction")
 # Each table's columns in their standard order, up to the last that must be there.
@@ -42,20 +43,39 @@ COLUMNS = {
         "status",
     ),
 }
-# The columns that may follow those, and the ones that are read from a table of further data.
+COLUMNS["transfer"] = COLUMNS["delivery"]
+COLUMNS["loss_resistor"] = (*ENDS, "p_loss", "status")
+# The columns that may follow those, as far as they could matter.
 OPTIONAL = {
     "pipe": ("is_bidirectional",),
     "compressor": ("operating_cost", "directionality"),
     "short_pipe": ("is_bidirectional",),
     "resistor": ("is_bidirectional",),
+    "loss_resistor": ("is_bidirectional",),
+    "regulator": ("directionality",),
     "receipt": ("offer_price",),
+    "delivery": ("bid_price",),
+    "transfer": ("bid_price", "offer_price"),
 }
-FURTHER = ("flow_direction", "is_bidirectional", "directionality", "offer_price")
+# What is honoured of those, or of a table of further data. Any other column that is not 0 is reported.
+_FLOW = ("flow_direction", "is_bidirectional", "flow_min", "flow_max")
+FURTHER: dict[str, tuple[str, ...]] = dict.fromkeys(
+    ("pipe", "short_pipe", "valve", "resistor", "loss_resistor", "regulator"), _FLOW
+)
+FURTHER |= {"compressor": (*_FLOW, "directionality"), "receipt": ("offer_price",)}
+NOT_HONOURED = ("power_max", "p_loss")  # of the columns that must be there
+DESCRIPTIVE = ("edi_id", "lat", "lon", "latitude", "longitude", "num_spatial_discretization_points")
+SETTINGS = (
+    *("name", "version", "sources", "units", "is_per_unit", "base_pressure", "base_length", "base_flow", "R"),
+    *("temperature", "compressibility_factor", "gas_molar_mass", "gas_specific_gravity", "sound_speed"),
+    *("standard_density", "energy_factor", "specific_heat_capacity_ratio"),  # the last is for power_max
+)
+NO_LIMIT = 1e20
 SLACK = 1  # the junction_type whose pressure is held
 COMPRESSES_BOTH_WAYS, BYPASSED_BACKWARD = 0, 2  # a compressor's directionality
-UNIVERSAL_GAS_CONSTANT = 8.314  # J/(mol·K)
 AIR = 0.02896  # kg/mol
-MOLAR_VOLUME = 0.022414  # m³/mol at 0 °C and one atmosphere
+ATMOSPHERE = 101_325  # Pa
+USUAL = {"temperature": 288.706, "gas_specific_gravity": 0.6, "R": 8.314}  # GasModels' defaults; R is in J/(mol·K)
 KSM3_PER_MMSCF = 28.316847
 
 
@@ -72,7 +92,7 @@ class _Units(NamedTuple):
 def read_matgas(fields: dict[str, Any], path: Path) -> Reading:
     reading = Reading({"name": path.stem, "pressure_drop_cost": 1.0}, snapshots={"gas_load"})
     units = _units(reading, fields, path)
-    tables = {name: _table(reading, fields, name) for name in COLUMNS}
+    tables = _in_service(reading, {name: _table(reading, fields, name) for name in COLUMNS})
     junctions, pipes, c, r = (tables[name] for name in ("junction", "pipe", "compressor", "regulator"))
 
     def add(table: str, origin: str, **columns: Any) -> None:
@@ -88,6 +108,8 @@ def read_matgas(fields: dict[str, Any], path: Path) -> Reading:
     low, high = [(junctions.id, junctions.p_min)], [(junctions.id, junctions.p_max)]
     low += [(c.fr_junction, c.inlet_p_min), (c.to_junction, c.outlet_p_min)]
     high += [(c.fr_junction, c.inlet_p_max), (c.to_junction, c.outlet_p_max)]
+    low += [(pipes[end], pipes.p_min) for end in ENDS[1:]]
+    high += [(pipes[end], pipes.p_max) for end in ENDS[1:]]
     slack = junctions[junctions.junction_type == SLACK]
     low, high = [*low, (slack.id, slack.p_nominal)], [*high, (slack.id, slack.p_nominal)]
     least, most = (pd.concat([limit.set_axis(node) for node, limit in side]).groupby(level=0) for side in (low, high))
@@ -97,35 +119,29 @@ def read_matgas(fields: dict[str, Any], path: Path) -> Reading:
         pressure_min=junctions.id.map(least.max()) * units.bar,
         pressure_max=junctions.id.map(most.min()) * units.bar,
     )
-    ends = [pipes[end].map(limit) for limit in (least.max(), most.min()) for end in ENDS[1:]]
-    tighter = (pipes.p_min > np.minimum(*ends[:2])) | (pipes.p_max < np.maximum(*ends[2:]))
-    reading.note(
-        "The pipes' own pressure limits are left out, though they are tighter than a node's", ids(pipes.id[tighter])
-    )
     reading.note("Slack junctions are held at their p_nominal", ids(slack.id))
 
-    backward, forward = _ways(pipes)
-    direction = np.select([~backward, ~forward], ["forward", "backward"], "")
     geometry = {"length_km": pipes.length * units.km, "diameter_m": pipes.diameter * units.metres}
-    add("pipes", "pipe", **geometry, friction=pipes.friction_factor, direction=direction)
+    add("pipes", "pipe", **geometry, friction=pipes.friction_factor, **pipe_limits(**_flow_limits(pipes, units)))
+    has_drag = tables["resistor"].drag > 0
+    _add_resistors(reading, tables["resistor"][has_drag], units)
+    tables["resistor"] = tables["resistor"][~has_drag]
 
     kind, limits = _column(c, "directionality", COMPRESSES_BOTH_WAYS), _flow_limits(c, units)
     reverses = (limits["flow_min"] < 0) & kind.isin([COMPRESSES_BOTH_WAYS, BYPASSED_BACKWARD])
     modes = {"two_way": reverses & (kind == COMPRESSES_BOTH_WAYS)}
     modes["bypass"] = np.where(reverses & (kind == BYPASSED_BACKWARD), "backward", "")
     add("compressors", "compressor", ratio_min=c.c_ratio_min, ratio_max=c.c_ratio_max, **limits, **modes)
-    reading.note("Compressors have no limit on power and no cost", ids(c.id))
 
     # GasModels lets any regulator close, and gas that goes backward through one keeps its pressure.
     ratios, limits = {"ratio_min": r.reduction_factor_min, "ratio_max": r.reduction_factor_max}, _flow_limits(r, units)
     bypass = np.where(limits["flow_min"] < 0, "backward", "")
     add("regulators", "regulator", **ratios, **limits, bypass=bypass, switchable=True)
     reading.parts["valves"] = pd.concat(
-        [_valves(tables[kind], kind, units) for kind in ("short_pipe", "valve", "resistor")]
+        [_valves(tables[kind], kind, units) for kind in ("short_pipe", "valve", "resistor", "loss_resistor")]
     )
-    reading.note("Resistors are taken as short pipes, with no loss", ids(tables["resistor"].id))
 
-    w, d = tables["receipt"], tables["delivery"]
+    w = tables["receipt"]
     limits = {
         f"production_{end}": w[f"injection_{end}"].where(w.is_dispatchable > 0, w.injection_nominal) * units.flow
         for end in ("min", "max")
@@ -133,18 +149,35 @@ def read_matgas(fields: dict[str, Any], path: Path) -> Reading:
     cost = w.get("offer_price", 0 * w.id).fillna(0) * units.price
     add("wells", "receipt", gas_node=ids(w.junction_id), **limits, cost=cost)
     reading.note("Gas is free at the receipts without an offer_price", ids(w.id[cost == 0]))
-    reading.note("Dispatchable deliveries are taken at their nominal withdrawal", ids(d.id[d.is_dispatchable > 0]))
-    deliveries = pd.DataFrame({"node": ids(d.junction_id), "load": d.withdrawal_nominal * units.flow}).set_axis(
-        ids(d.id)
-    )
-    reading.facts["deliveries"] = deliveries
+    deliveries, transfers = (_withdrawals(reading, tables[kind], kind, units) for kind in ("delivery", "transfer"))
+    reading.facts["deliveries"] = deliveries = pd.concat([deliveries, transfers.add_prefix("transfer ", axis=0)])
+    reading.facts["all_deliveries"] = set(ids(_table(Reading(), fields, "delivery").id))
     reading.parts["gas_load"] = steady_load(deliveries)
-    reading.assume_shedding("gas", cost.to_numpy().max(initial=0))
-    read = {*COLUMNS, *(f"{name}_data" for name in COLUMNS)}
-    reading.note(
-        "These tables are left out", [n for n, v in fields.items() if n not in read and getattr(v, "rows", False)]
-    )
+    if not deliveries.is_dispatchable.any():
+        balance_nomination(reading, deliveries.load.sum())
+    reading.assume_shedding("gas")
+    for name, value in fields.items():
+        if name.removesuffix("_data") not in (*COLUMNS, *SETTINGS) and getattr(value, "rows", True):
+            reading.note(f"The field {name} is left out")
     return reading
+
+
+def _withdrawals(reading: Reading, table: pd.DataFrame, kind: str, units: _Units) -> pd.DataFrame:
+    is_free = table.is_dispatchable > 0
+    reading.note(f"A {kind} that is_dispatchable is taken at its withdrawal_nominal", ids(table.id[is_free]))
+    columns = {"node": ids(table.junction_id), "load": table.withdrawal_nominal * units.flow}
+    columns |= {"most": table.withdrawal_max * units.flow, "is_dispatchable": is_free}
+    return pd.DataFrame(columns).set_axis(ids(table.id))
+
+
+def _add_resistors(reading: Reading, table: pd.DataFrame, units: _Units) -> None:
+    if len(table):
+        ends = {"from_node": ids(table.fr_junction), "to_node": ids(table.to_junction)}
+        resistors = {"name": "resistor " + ids(table.id), **ends, **pipe_limits(**_flow_limits(table, units))}
+        resistors |= as_pipe(table.drag, table.diameter * units.metres)
+        reading.parts["pipes"] = pd.concat([reading.parts["pipes"], pd.DataFrame(resistors)])
+        reading.sources.pop("pipes", None)  # their rows are of two tables now
+        reading.note(RESISTORS_AS_PIPES, ids(table.id))
 
 
 def _column(table: pd.DataFrame, name: str, default: float) -> pd.Series:
@@ -174,14 +207,22 @@ def steady_load(deliveries: pd.DataFrame) -> list[dict]:
 
 
 def _units(reading: Reading, fields: dict[str, Any], path: Path) -> _Units:
-    temperature, compressibility = fields["temperature"], fields["compressibility_factor"]
-    molar_mass = fields.get("gas_molar_mass") or AIR * fields["gas_specific_gravity"]
-    constant = fields.get("R", UNIVERSAL_GAS_CONSTANT) / molar_mass
-    if "sound_speed" in fields:  # GasModels takes its pipe constants from this
+    given = USUAL | fields
+    temperature, gravity = given["temperature"], given["gas_specific_gravity"]
+    molar_mass = given.get("gas_molar_mass") or AIR * gravity
+    needed = ["temperature", *["gas_specific_gravity"] * ("gas_molar_mass" not in fields)]
+    reading.note("These are not given, and have GasModels' defaults", [name for name in needed if name not in fields])
+    # GasModels takes its pipe constants from the speed of sound alone.
+    constant, compressibility = given["R"] / molar_mass, 1.0
+    if "sound_speed" in fields:
+        compressibility = given.get("compressibility_factor", 1.0)
         constant = fields["sound_speed"] ** 2 / (temperature * compressibility)
+    elif given.get("compressibility_factor", 1) != 1:
+        reading.note("Without a sound_speed the gas is ideal, as in GasModels, so compressibility_factor is left out")
     if (density := fields.get("standard_density")) is None:
-        density = molar_mass / MOLAR_VOLUME
-        reading.note(f"There is no standard_density, so a Sm³ is taken as {density:.4f} kg, from the molar mass")
+        mass = AIR * gravity if "gas_specific_gravity" in fields else molar_mass
+        density = ATMOSPHERE * mass / (given["R"] * temperature)
+        reading.note(f"There is no standard_density, so a Sm³ is {density:.4f} kg, as at the file's temperature")
     gas = {"temperature": temperature, "compressibility": compressibility, "gas_constant": constant, "density": density}
     reading.parts["gas"] = gas
     reading.note("The pressure-drop cost is set to 1")
@@ -200,14 +241,32 @@ def _units(reading: Reading, fields: dict[str, Any], path: Path) -> _Units:
 def _table(reading: Reading, fields: dict[str, Any], name: str) -> pd.DataFrame:
     matrix, standard = fields.get(name, Matrix(name, [])), COLUMNS[name]
     matrix.require_equal_rows()
-    is_named = set(standard) <= set(matrix.header) and len(set(matrix.header)) == len(matrix.header)
-    names = matrix.header if is_named else [*standard, *OPTIONAL.get(name, ())]
+    header, names = matrix.header, [*standard, *OPTIONAL.get(name, ())]
+    is_moved = any(word in standard and word != ours for word, ours in zip(header, names, strict=False))
+    if set(standard) <= set(header) and len(set(header)) == len(header):
+        names = header
+    elif is_moved and matrix.rows and len(header) == len(matrix.rows[0]):
+        missing = next(column for column in (*standard, *header) if header.count(column) != 1)
+        raise InputError(f"{matrix.label}: its columns are not in the standard order, and must name {missing} once.")
     table = matrix.table(names, len(standard))
     if (more := fields.get(f"{name}_data")) is not None:
         if len(more.rows) != len(table):
             raise InputError(f"{more.label}: it has {len(more.rows)} rows, and mgc.{name} has {len(table)}.")
-        used = [column for column in more.header if column in FURTHER]
-        table[used] = more.table(more.header, 0)[used].to_numpy()
-        reading.note(f"These columns of mgc.{name}_data are left out", [c for c in more.header if c not in used])
-    reading.note(f"Out of service, and left out of {name}", ids(table.id[table.status <= 0]))
-    return table[table.status > 0]
+        table[more.header] = more.table(more.header, 0).to_numpy()
+    honoured = {*standard, *FURTHER.get(name, ())} - set(NOT_HONOURED)
+    for column in table.columns.difference([*honoured, *DESCRIPTIVE], sort=False):
+        is_set = (table.status > 0) & table[column].abs().between(0, NO_LIMIT, "neither")
+        reading.note(f"{column} is left out of mgc.{name}", ids(table.id[is_set]))
+    return table[[column for column in table if column in honoured]]
+
+
+def _in_service(reading: Reading, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Whatever is at a junction that is out of service is so too."""
+    closed = tables["junction"].id[tables["junction"].status <= 0]
+    is_out = {
+        name: (t.status <= 0) | t.filter(regex="^(.._junction|junction_id)$").isin(list(closed)).any(axis=1)
+        for name, t in tables.items()
+    }
+    for name, table in tables.items():
+        reading.note(f"Out of service, and left out of {name}", ids(table.id[is_out[name]]))
+    return {name: table[~is_out[name]] for name, table in tables.items()}

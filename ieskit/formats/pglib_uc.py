@@ -3,31 +3,56 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ieskit.errors import InputError
 from ieskit.formats.reading import Reading, expecting
+from ieskit.limits import require_within
 
+ROUNDED = 1e-4  # relative: how far the end of a cost curve may be from the greatest output
 BUS = "system"
+# The fields that are honoured. Any other that is set is reported.
+INSTANCE = ("name", "time_periods", "demand", "reserves", "thermal_generators", "renewable_generators")
+RENEWABLE = ("name", "power_output_minimum", "power_output_maximum")
+THERMAL = (
+    *(*RENEWABLE, "must_run", "ramp_up_limit", "ramp_down_limit", "ramp_startup_limit", "ramp_shutdown_limit"),
+    *("time_up_minimum", "time_down_minimum", "power_output_t0", "unit_on_t0", "time_up_t0", "time_down_t0"),
+    *("startup", "piecewise_production"),
+)
 
 
 def read_pglib_uc(data: dict[str, Any], path: Path) -> Reading:
     reading, steps = Reading({"name": path.stem, "buses": {"name": [BUS]}}), len(data["demand"])
     if steps != data["time_periods"]:
-        raise InputError(f"{path.name}: time_periods is {data['time_periods']}, but demand has {steps} values.")
-    time, units, starts, bent = {"time": range(1, steps + 1)}, [], [], []
-    for name, g in data["thermal_generators"].items():
+        raise InputError(f"{path.name}: time_periods is {data['time_periods']!r}, but demand has {steps} values.")
+    require_within("time steps", steps, path.name)
+    thermal, farms = data["thermal_generators"], data.get("renewable_generators") or {}
+    for kind, things, known in (
+        ("instance", {path.stem: data}, INSTANCE),
+        ("thermal generators", thermal, THERMAL),
+        ("renewable generators", farms, RENEWABLE),
+    ):
+        reading.note_unknown(kind, {name: filter(thing.get, thing) for name, thing in things.items()}, known)
+    time, has_reserves = {"time": range(1, steps + 1)}, any(data.get("reserves") or ())
+    units, starts, bent, short, early = [], [], [], [], []
+    for name, g in thermal.items():
         with expecting(path, f'the generator "{name}"'):
-            units.append(unit := _unit(name, g))
-            points = g["piecewise_production"]
-            if reading.add_cost_curve(unit, [point["mw"] for point in points], [point["cost"] for point in points]):
-                bent.append(name)
-            hottest, *colder = sorted(g["startup"], key=lambda start: start["lag"])
+            units.append(unit := _unit(name, g, has_reserves))
+            output, cost = (np.array([point[key] for point in g["piecewise_production"]]) for key in ("mw", "cost"))
+            output = output - output[0] + unit["p_min"]  # the library counts the curve from the least output
+            bent += [name] * reading.add_cost_curve(unit, output, cost)
+            short += [name] * bool(output.max() < unit["p_max"] * (1 - ROUNDED))
+            hottest, *colder = sorted(g["startup"], key=lambda start: start["lag"]) or [{"cost": 0}]
+            early += [name] * bool(colder and hottest["lag"] > max(unit["min_down"], 1))
             unit["start_up_cost"] = hottest["cost"]
             starts += [{"unit": name, "hours_off": start["lag"], "cost": start["cost"]} for start in colder]
     reading.note("A cost that is not convex is drawn as its convex hull", bent)
+    reading.note("A piecewise_production that ends below power_output_maximum is drawn on up to it", short)
+    reading.note("A start before the first lag of startup costs as one at that lag, and not as the coldest", early)
     reading.parts |= {"units": units, "start_up_costs": starts, "power_load": time | {BUS: data["demand"]}}
-    if any(data.get("reserves", ())):
+    if has_reserves:
         reading.parts |= {"reserve_zones": {"name": [BUS]}, "reserve_requirement": time | {BUS: data["reserves"]}}
-    if farms := data.get("renewable_generators"):
+    if farms:
         most, least = (
             {name: farm[f"power_output_{end}"] for name, farm in farms.items()} for end in ("maximum", "minimum")
         )
@@ -35,12 +60,13 @@ def read_pglib_uc(data: dict[str, Any], path: Path) -> Reading:
         reading.parts["wind_farms"] = [
             {"name": name, "bus": BUS, "capacity": max(mw), "technology": "renewable"} for name, mw in most.items()
         ]
-    reading.assume_shedding("power", max((unit["marginal_cost"] for unit in units), default=0))
+    reading.assume_shedding("power")
     return reading
 
 
-def _unit(name: str, g: dict[str, Any]) -> dict[str, Any]:
+def _unit(name: str, g: dict[str, Any], has_reserves: bool) -> dict[str, Any]:
     least, is_on = g["power_output_minimum"], g["unit_on_t0"]
+    before_stop = min(g["ramp_shutdown_limit"], least + g["ramp_down_limit"])
     return {
         "name": name,
         "bus": BUS,
@@ -48,9 +74,11 @@ def _unit(name: str, g: dict[str, Any]) -> dict[str, Any]:
         "p_max": g["power_output_maximum"],
         "ramp_up": g["ramp_up_limit"],
         "ramp_down": g["ramp_down_limit"],
-        # The library's ramps hold for the output above the minimum, also at a start and a stop.
+        # The library's ramps hold for the output above the minimum, also at a start and a stop. Only the upward one
+        # counts the reserve.
         "start_up_ramp": min(g["ramp_startup_limit"], least + g["ramp_up_limit"]),
-        "shut_down_ramp": min(g["ramp_shutdown_limit"], least + g["ramp_down_limit"]),
+        "shut_down_ramp": g["ramp_shutdown_limit"] if has_reserves else before_stop,
+        "shut_down_output": before_stop if has_reserves and before_stop < g["ramp_shutdown_limit"] else np.inf,
         "min_up": g["time_up_minimum"],
         "min_down": g["time_down_minimum"],
         "must_run": g["must_run"],

@@ -1,5 +1,6 @@
 """A case's settings: the content of case.toml."""
 
+import re
 import tomllib
 from typing import Any
 
@@ -12,20 +13,23 @@ from ieskit.system.system import System
 FORMAT = 1
 
 
-def stated_settings(system: System) -> dict[str, Any]:
-    settings = {name: getattr(system, name) for name in SETTINGS}
+def stated_settings(system: System, *, with_start: bool = True) -> dict[str, Any]:
+    """Without `with_start`, the time series are to carry the timestamps."""
+    settings = {name: getattr(system, name) for name in SETTINGS if with_start or name != "start"}
     added = ", ".join(name for name in system.tables if name not in BUILT_IN)
     settings |= {"components": added or None, "gas": system.gas, "wind": system.wind_recipe}
     return {"format": FORMAT} | {key: value for key, value in settings.items() if value is not None}
 
 
-def settings_to_toml(system: System) -> str:
-    return tomli_w.dumps(stated_settings(system))
+def settings_to_toml(system: System, *, with_start: bool = True) -> str:
+    return tomli_w.dumps(stated_settings(system, with_start=with_start))
 
 
 def settings_from_toml(text: str, label: str, *, need_components: bool = True) -> dict[str, Any]:
     try:
-        settings = tomllib.loads(text)
+        settings = tomllib.loads(
+            re.sub(r"(?m)^(\w+)\s*=[^\S\n]*", r"\1 = ", text)
+        )  # a pasted space may not be a plain one
     except (ValueError, RecursionError) as error:
         raise InputError(f"{label}: {error}.") from None
     return as_arguments(settings, label, need_components=need_components)

@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 
 from ieskit.errors import IeskitError, InputError, InputWarning
-from ieskit.formats.csv_table import guard, parse_csv, parse_tables
+from ieskit.formats.csv_table import guard, parse_csv, parse_tables, within_limits
 from ieskit.formats.files import atomic, checked_archive
 from ieskit.formats.reading import Reading
 from ieskit.formats.settings import as_arguments, stated_settings
 from ieskit.limits import require_within
+from ieskit.system import synonyms
 from ieskit.system.cells import Source, header_key
 from ieskit.system.schema import SERIES, TABLES
-from ieskit.system.system import System, without_defaults
+from ieskit.system.system import System, as_written
 
 SETTINGS_SHEET = "case"
 MOST_ROWS, MOST_COLUMNS, LONGEST_TITLE = 1_048_576, 16_384, 31  # Excel's own limits
@@ -63,24 +64,31 @@ def _sheets_as_text(path: Path) -> Iterator[tuple[str, tuple[str, str]]]:
                 seen.add(name)
                 if (text := _as_text(sheet, formulas[sheet.title], label)).strip(', \n"'):
                     yield name, (label, text)
-            elif close := get_close_matches(name, known, 1, 0.8):
-                warnings.warn(f'{label} is ignored. Did you mean "{close[0]}"?', InputWarning, stacklevel=2)
+            elif meant := synonyms.ours(name, synonyms.TABLES) or "".join(get_close_matches(name, known, 1, 0.8)):
+                warnings.warn(f'{label} is ignored. Did you mean "{meant}"?', InputWarning, stacklevel=2)
 
 
 def _as_text(sheet: Any, formulas: Any, label: str) -> str:
     sheet.reset_dimensions()  # a file may claim any size
     formulas.reset_dimensions()
-    text, cells = io.StringIO(), 0
-    writer = csv.writer(text, lineterminator="\n")
+    rows, cells = [], 0
+    for row in within_limits(sheet.iter_rows(values_only=True), label):
+        require_within("cells in a sheet", cells := cells + len(row) + 1, label)
+        rows.append(row)
+    if any(None in row for row in rows):
+        _require_values(sheet, formulas, label)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_word, row) for row in rows)
+    return text.getvalue()
+
+
+def _require_values(sheet: Any, formulas: Any, label: str) -> None:
     for stored, written in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
-        require_within("cells in a sheet", cells := cells + len(stored) + 1, label)
         for cell, source in zip(stored, written, strict=True):
             if source.data_type == "f" and cell.value is None and cell.data_type not in ("s", "str"):
                 raise InputError(
                     f"{label}, cell {source.coordinate}: the formula has no value. Save it in Excel first."
                 )
-        writer.writerow([_word(cell.value) for cell in stored])
-    return text.getvalue()
 
 
 def _word(value: Any) -> Any:
@@ -108,9 +116,9 @@ def _settings(label: str, text: str) -> dict[str, Any]:
 
 
 def write_workbook(system: System, path: Path) -> None:
-    settings = pd.json_normalize(stated_settings(system)).astype(object).T.set_axis(["value"], axis="columns")
-    tables = {name: without_defaults(name, frame) for name, frame in system.tables.items()}
-    write_sheets({SETTINGS_SHEET: settings.rename_axis("setting")} | tables, path)
+    settings = pd.json_normalize(stated_settings(system, with_start=False)).astype(object)
+    head = settings.T.set_axis(["value"], axis="columns").rename_axis("setting")
+    write_sheets({SETTINGS_SHEET: head} | as_written(system), path)
 
 
 def write_sheets(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -126,7 +134,7 @@ def write_sheets(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
             made = WriteOnlyCell(sheet, repr(float(value)))  # openpyxl itself would drop the last digit
             made.data_type = "n"
         else:
-            return None if pd.isna(value) or isinstance(value, float) else value
+            return None if pd.isna(value) else str(value) if isinstance(value, float) else value  # Excel has no ∞
         return made
 
     frames = {name: table.reset_index(allow_duplicates=True) for name, table in tables.items()}

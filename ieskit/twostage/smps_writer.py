@@ -22,6 +22,7 @@ INFINITY = 1e30
 
 def write_smps(model: Statement, path: PathLike) -> None:
     """Write FILE.cor, FILE.tim and FILE.sto. Cones become polyhedra, which are at most 1.2 millionths larger."""
+    model.state_held_back()
     compiled = Compiled(model, rescale=False)
     problem, size = compiled.problem, len(compiled.problem.first.cost)
     problem.require_separable()

@@ -129,13 +129,15 @@ def test_misspellings_get_a_warning_and_extra_columns_do_not(folder):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         ieskit.read_case(folder)
-    edit(folder / "units.csv", "ramp_up", "rampup")
+    edit(folder / "units.csv", "ramp_up", "ramp_upp")
     (folder / "storages.csv").rename(folder / "storage.csv")
+    (folder / "demand.csv").write_text("hour,B2\n1,5\n")
     with pytest.warns(ieskit.InputWarning) as caught:
         ieskit.read_case(folder)
     assert [str(warning.message) for warning in caught] == [
+        "demand.csv is ignored. Did you mean power_load.csv?",
         "storage.csv is ignored. Did you mean storages.csv?",
-        'units.csv: column "rampup" is ignored. Did you mean "ramp_up"?',
+        'units.csv: column "ramp_upp" is ignored by the model. Did you mean "ramp_up", in MW/h?',
     ]
 
 

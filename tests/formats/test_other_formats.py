@@ -1,10 +1,9 @@
 """The field's formats: small files with answers worked out by hand, and public ones with published answers."""
 
-import warnings
+import json
 import zipfile
 
 import numpy as np
-import pandas as pd
 import pytest
 import samples
 from samples import written
@@ -38,9 +37,10 @@ def test_matpower_with_tap_0_rating_0_rows_out_of_service_and_piecewise_costs(tm
     ("old", "new", "message"),
     [
         ("mpc.bus_name", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.bus_name", r"row 28: .*is code, which is not run"),
-        ("150,", "300/2,", "row 9: .*is code"),
-        ("150,", "160 - 10,", "row 9: .*is code"),
-        ("= 100;", "= 100 * 2;", "row 3: .*is code"),
+        ("150,", "rand(2),", "row 9: .*is code"),
+        ("150,", "().__class__,", "row 9: .*is code"),
+        ("= 100;", "= 9^9^9;", "row 3: .*is code"),
+        ("'2';", "'3';", "its version is 3"),
         ("  7 4 99 0 0 0;", "  7 4 99 0 0;", "mpc.bus, row 10: it has 5 columns"),
         ("  1 2 0.01 0.08", "  1 3 0.01 0.08", r'mpc.branch, row 20 \(L2\): to_bus "3" is not in'),
         ("2 0 0 3 0.1", "2 0 0 9 0.1", "mpc.gencost, row 26: a cost is"),
@@ -52,11 +52,51 @@ def test_code_or_a_fault_in_a_matpower_file_is_refused_by_its_line(old, new, mes
         ieskit.read_case(written(tmp_path, {"three.m": samples.MATPOWER.replace(old, new)}))
 
 
+@pytest.mark.parametrize("load", ["300/2,", "160 - 10,", "2^-1 * 3e2", "( 1 + 2 )*50", "sqrt(225)*mpc.baseMVA/10"])
+def test_plain_arithmetic_in_a_matpower_file(load, tmp_path):
+    text = samples.MATPOWER.replace("150, 20, 2,", f"{load} 20 -2,")
+    assert ieskit.read_case(written(tmp_path, {"three.m": text})).power_load["2"].item() == pytest.approx(150 - 2)
+
+
+TWO_BUSES = """mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0; 2 1 100 0 0; 3 4 60 0 0];
+mpc.gen = [1 0 0 0 0 1 100 1 Inf 0; 2 0 0 0 0 1 100 1 200 0];
+mpc.branch = [1 2 0 0.1 0 0 0 0 0 0 1 {angles}];
+mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 100 0];
+"""
+DC_LINE = "mpc.dcline = [1 {bus} 1 0 0 0 0 1 1 0 50 0 0 0 0 2 0.04];\nmpc.dclinecost = [2 0 0 2 3 0];\n"
+TWO_DEGREES = np.radians(2) * 100 / 0.1  # MW
+
+
+@pytest.mark.parametrize(
+    ("text", "cost"),
+    [
+        (TWO_BUSES.format(angles="0 2"), 100 * 100 - 90 * TWO_DEGREES),
+        (TWO_BUSES.format(angles="-2 0"), 100 * 100),
+        (TWO_BUSES.format(angles="0 0"), 100 * 10),
+        (TWO_BUSES.format(angles="0 0") + DC_LINE.format(bus=3), 100 * 10),  # to an isolated bus
+        (TWO_BUSES.format(angles="-2 0") + DC_LINE.format(bus=2), 50 * (10 + 3) + (100 - 48 + 2) * 100),
+        # In version 1, a solved case has its flows where version 2 has the limits of the angle.
+        (
+            "function [baseMVA, bus, gen, branch, areas, gencost] = old\n"
+            + TWO_BUSES.format(angles="1 2 3 4").replace("mpc.version = '2';", "").replace("mpc.", "")
+            + "areas = [1 1];\nreturn;\n",
+            100 * 10,
+        ),
+    ],
+)
+def test_matpowers_angle_limits_dclines_and_version_1(text, cost, tmp_path):
+    assert checked(ieskit.read_case(written(tmp_path, {"grid.m": text}))).objective == pytest.approx(cost, rel=1e-6)
+
+
 def test_a_dispatchable_load_in_matpower_is_served_while_it_pays(tmp_path):
     text = samples.MATPOWER.replace("100 0 200 0;", "100 1 0 -50;").replace("2 0 0 2 1 0", "2 0 0 2 25 0")
     assert checked(ieskit.read_case(written(tmp_path, {"three.m": text}))).objective == pytest.approx(
         samples.MATPOWER_COST + 50 * (20 - 25), rel=1e-6
     )
+    other_load = written(tmp_path, {"power_load.csv": "time,2\n1,70\n"})
+    assert ieskit.read_case(tmp_path / "three.m", other_load).power_load.loc[1].to_dict() == {"2": 70, "1": 50}
 
 
 @pytest.mark.parametrize("name", DC_COSTS)
@@ -86,6 +126,7 @@ def test_matgas_in_any_units_gives_the_same_limits_flows_and_prices(units, tmp_p
     found += [*s.wells.production_max, *s.wells.cost, *s.gas_load.loc[1, ["4", "2"]]]
     assert found == pytest.approx([60, 60, 20, 20, 20, 0.5, 100, 90, 120, 30, 9], rel=1e-6)
     assert list(s.valves.index) == ["short_pipe 6"] and s.gas["gas_constant"] == pytest.approx(8.314 / 0.018)
+    assert s.gas["compressibility"] == 1  # without a sound_speed, GasModels takes a² = R·T/M
 
 
 def test_a_grid_and_a_gas_network_are_joined_by_a_link_file_or_a_table(tmp_path):
@@ -175,63 +216,39 @@ def test_pglib_uc(tmp_path):
         ieskit.read_case(written(tmp_path, {"two.json": samples.PGLIB_UC.replace("must_run", "must")}))
 
 
+def test_in_pglib_uc_the_ramp_down_does_not_count_reserve(tmp_path):
+    unit = json.loads(samples.PGLIB_UC)["thermal_generators"]["base"]
+    unit |= {"must_run": 0, "ramp_down_limit": 5, "power_output_t0": 20, "fuel": "coal"}
+
+    def solved(demand):
+        data = {"time_periods": 2, "demand": [demand, 0], "reserves": [50, 0], "thermal_generators": {"g": unit}}
+        with pytest.warns(ieskit.InputWarning, match="fuel is left out, for the thermal generators: g"):
+            return checked(ieskit.read_case(written(tmp_path, {"one.json": json.dumps(data)})))
+
+    assert solved(20).objective == pytest.approx(420)  # it holds 50 MW of reserve, and then stops
+    assert solved(30).unserved_energy == pytest.approx(5)  # but it cannot stop from more than 25 MW
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"grid.raw": "0, 100.0"}, "a PSS/E case.*psse2mpc"),
+        ({"case.json": '{"Parameters": {}, "Buses": {}}'}, "an instance of UnitCommitment.jl"),
+        ({"case.json": '{"bus": {}, "branch": {}}'}, "a PowerModels.jl case"),
+        ({"case.json": '{"demand": [1], "demand": [2]}'}, '"demand" comes twice'),
+        ({"case.xls": ""}, "Save it as .xlsx"),
+        ({"case.m": "% nothing"}, "holds no data"),
+        ({"": "", "bus.csv": "", "gen.csv": ""}, "the CSV tables of the RTS-GMLC"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(files, message, tmp_path):
+    written(tmp_path, {name: text for name, text in files.items() if name})
+    with pytest.raises(ieskit.InputError, match=message):
+        ieskit.read_case(tmp_path / next(iter(files)))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("day", "cost"), [("2020-01-27", 1_230_475.37), ("2020-07-06", 3_729_194.92)])
 def test_rts_gmlc(day, cost):
     result = checked(ieskit.read_case(shared(f"data/pglib-uc/rts_gmlc_{day}.json")), time_limit=590, gap=4e-3)
     assert result.lower_bound <= cost <= result.objective * 1.0001 and result.objective <= 1.005 * cost
-
-
-def pypsa_network(hours):
-    n = pytest.importorskip("pypsa").Network(snapshots=pd.date_range("2030-01-01", periods=8, freq="h"))
-    n.snapshot_weightings[:] = hours
-    n.add("Bus", ["a", "b", "c", "island"], v_nom=[380, 380, 220, 220])
-    n.add("Line", "ab", bus0="a", bus1="b", x=30, s_nom=120, s_max_pu=0.8)
-    n.add(
-        "Transformer",
-        ["ac", "bc"],
-        bus0=["a", "b"],
-        bus1="c",
-        x=0.1,
-        s_nom=[90, 200],
-        tap_ratio=[1.05, 1],
-        phase_shift=[1, 0],
-    )
-    n.add("Link", "dc", bus0="c", bus1="island", p_nom=30, efficiency=0.9, marginal_cost=1)
-    n.add("Load", "town", bus="c", p_set=[90, 60, 70, 150, 230, 240, 120, 80])
-    n.add("Load", ["mill", "farm"], bus=["c", "island"], p_set=[20, 15])
-    fired = {"committable": True, "p_min_pu": 0.3, "stand_by_cost": 80, "start_up_cost": 400, "shut_down_cost": 50}
-    ramps = {"ramp_limit_up": 0.35, "ramp_limit_down": 0.4, "ramp_limit_start_up": 0.5, "ramp_limit_shut_down": 0.6}
-    n.add("Generator", "coal", bus="a", p_nom=200, marginal_cost=20, min_up_time=3, **fired | ramps)
-    off = {"up_time_before": 0, "down_time_before": 1, "min_down_time": 2, "min_up_time": 2}
-    n.add("Generator", "gas", bus="b", p_nom=100, marginal_cost=[40, 40, 10, 45, 50, 50, 40, 40], **fired | off)
-    n.add("Generator", "oil", bus="c", p_nom=150, marginal_cost=120, p_max_pu=[1, 1, 1, 1, 0.6, 0.6, 1, 1])
-    n.add("Generator", "wind", bus="b", p_nom=60, p_max_pu=[0.9, 1, 0.7, 0.2, 0.1, 0, 0.3, 0.8], carrier="wind")
-    lossy = {"efficiency_store": 0.9, "efficiency_dispatch": 0.95, "standing_loss": 0.02, "state_of_charge_initial": 10}
-    n.add("StorageUnit", "pump", bus="c", p_nom=20, max_hours=2, marginal_cost=1, **lossy)
-    n.add("Store", "tank", bus="island", e_nom=12, e_cyclic=True)
-    return n
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("hours", [1, 2])
-def test_pypsas_own_objective(hours, tmp_path):
-    network = pypsa_network(hours)
-    path = tmp_path / ("network.nc" if hours == 1 else "network")
-    (network.export_to_netcdf if hours == 1 else network.export_to_csv_folder)(path)
-    assert network.optimize(solver_name="highs", mip_rel_gap=1e-7, log_to_console=False, threads=1) == ("ok", "optimal")
-    for source in (network, path):
-        assert checked(ieskit.read_case(source), gap=1e-7).objective == pytest.approx(network.objective, rel=1e-6)
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_what_pypsa_has_beyond_ours_is_listed():
-    network = pypsa_network(1)
-    network.generators.loc["oil", "p_nom_extendable"] = True
-    network.add("StorageUnit", "dam", bus="a", p_nom=5, inflow=[1.0] * 8)
-    network.add("GlobalConstraint", "co2", sense="<=", constant=1)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ieskit.InputWarning)
-        ieskit.read_case(network)
-    notes = "".join(str(warning.message) for warning in caught)
-    assert "p_nom_extendable is left out, for the generators: oil" in notes and "inflow" in notes and "co2" in notes

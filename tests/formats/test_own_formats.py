@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from systems import assert_same, one_bus
+from systems import assert_same
 
 import ieskit
 from ieskit.system.schema import SERIES, TABLES
@@ -72,10 +72,18 @@ def systems(draw):
     parts["wind_forecast"] = None
     for table in draw(st.sets(st.sampled_from(["links", "batteries", "chp", "valves", "unit_cost", "pipes"]))):
         parts[table] = None
+    parts["battery_inflow"] = None if parts["batteries"] is None else parts["battery_inflow"]
+    parts["wells"] = parts["wells"].assign(production_max=np.inf, CO2=[rng.random(), None], owner=["=a", "007"])
+    start = draw(st.sampled_from([None, "06:00", "2030-03-04 23:00", "2030-03-04 05:30+01:00"]))
     prices = {f"unserved_{carrier}_cost": rng.random() for carrier in ("power", "gas", "heat")}
     recipe = draw(st.sampled_from([None, {"alpha": rng.random(), "beta": -0.1, "sigma": 1, "seed": 2**32 - 1}]))
     return ieskit.System(
-        name=draw(st.sampled_from(NAMES)), step_hours=rng.random(), wind_recipe=recipe, **prices, **parts
+        name=draw(st.sampled_from(NAMES)),
+        step_hours=rng.choice([0.25, 1, 2]),
+        start=start,
+        wind_recipe=recipe,
+        **prices,
+        **parts,
     )
 
 
@@ -107,7 +115,7 @@ def test_a_workbook_as_people_keep_it(tiny, tmp_path):
         book["gas_nodes"].title = "Gas Nodes"
         book.create_sheet("scratch")["A1"] = "=1/0"
 
-    assert_same(ieskit.read_case(edited(tiny, tmp_path, change)), tiny)
+    assert_same(ieskit.read_case(edited(tiny, tmp_path, change)), tiny.replace(start="2030-01-01 22:00"))
 
 
 @pytest.mark.parametrize(
@@ -121,38 +129,6 @@ def test_a_workbook_as_people_keep_it(tiny, tmp_path):
 def test_a_fault_in_a_workbook_is_named(tiny, tmp_path, sheet, cell, value, message):
     with pytest.raises(ieskit.InputError, match=message):
         ieskit.read_case(edited(tiny, tmp_path, lambda book: book[sheet].__setitem__(cell, value)))
-
-
-@pytest.mark.parametrize(
-    ("stamps", "step"),
-    [
-        (["2030-03-31 01:00+01:00", "2030-03-31 03:00+02:00", "2030-03-31T02:00Z"], 1),  # across a change of the clocks
-        (["01/02/2030 23:30", "02/02/2030 00:00", "02/02/2030 00:30"], 0.5),
-        (["2/1/2030 11:00 PM", "2/2/2030 12:00 AM", "2/2/2030 1:00 AM"], 1),
-        (["31.12.2030 23:45", "31.12.2030 24:00", "01.01.2031 00:15"], 0.25),
-        (["22:00", "23:00", "24:00"], 1),
-        (pd.date_range("2030-01-01", periods=3, freq="2h"), 2),
-    ],
-)
-def test_timestamps_become_steps(stamps, step):
-    system = ieskit.System(
-        unserved_power_cost=1, buses={"name": ["B"]}, power_load={"time": stamps[::-1], "B": [3, 2, 1]}
-    )
-    assert (system.step_hours, system.array("power_load").to_series()["B"].to_dict()) == (step, {1: 1, 2: 2, 3: 3})
-
-
-@pytest.mark.parametrize(
-    ("stamps", "message"),
-    [
-        (["00:00", "00:30", "01:00"], "row 2: time .* is not a whole number of 1 h steps"),
-        (["00:00", "02:00", "04:00"], "2 h apart, but step_hours is 1"),
-        (["2030-10-27 01:00", "2030-10-27 02:00", "2030-10-27 02:00"], "row 3: time 2 comes twice"),
-        (["2030-01-01 01:00", "noon", "2030-01-01 03:00"], 'row 2: time is "noon", which is not a timestamp'),
-    ],
-)
-def test_timestamps_that_do_not_fit_are_named(stamps, message):
-    with pytest.raises(ieskit.InputError, match=message):
-        one_bus([{}], [1]).replace(power_load={"time": stamps, "B": 1})
 
 
 def test_a_code_page_can_be_named(folder):

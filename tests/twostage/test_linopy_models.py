@@ -67,3 +67,36 @@ def test_copies_of_the_first_stage_and_a_maximum(tmp_path):
 def test_a_wrong_wrapping_is_refused(arguments, message):
     with pytest.raises(ieskit.InputError, match=message):
         ieskit.TwoStage(farmer(), *arguments)
+
+
+def two_days():
+    days, m = pd.Index(["a", "b"], name="scenario"), linopy.Model()
+    return m, m.add_variables(0, coords=[days], name="y"), lambda *values: xr.DataArray(list(values), [days])
+
+
+@pytest.mark.filterwarnings("ignore::linopy.config.LinopySemanticsWarning")
+def test_a_row_whose_variables_are_all_masked_is_left_out():
+    m, y, by_day = two_days()
+    x, z = m.add_variables(0, 10, name="x"), m.add_variables(0, coords=y.coords, name="z", mask=by_day(True, False))
+    m.add_constraints(x + y >= by_day(4, 8))
+    m.add_constraints(z >= 1)
+    m.add_objective(x + 1.5 * y.sum() + z.sum())
+    assert ieskit.solve(ieskit.TwoStage(m, "x"), workers=1).objective == pytest.approx(8 + 1)
+
+
+@pytest.mark.parametrize("strategy", ["auto", "benders", "mph"])
+def test_one_scenario_alone_may_be_unbounded(strategy):
+    m, y, by_day = two_days()
+    m.add_constraints(y <= (x := m.add_variables(1, name="x")))
+    m.add_objective(2 * x - (by_day(3, 0.5) * y).sum() / 2)
+    assert ieskit.solve(ieskit.TwoStage(m, "x"), strategy, workers=1).objective == pytest.approx(2 - 1.75, rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [0, 1e6])
+def test_an_objective_near_zero_has_no_gap(size):
+    m, y, by_day = two_days()
+    x = m.add_variables(0, size + 5, name="x")
+    m.add_constraints(x + y >= by_day(size, size))
+    m.add_objective(x + y.sum() - m.add_variables(0, size, name="grant"))
+    result = ieskit.solve(ieskit.TwoStage(m, ["x", "grant"]), workers=1)
+    assert (result.status, result.gap, result.objective) == ("optimal", 0, pytest.approx(0, abs=0.1))

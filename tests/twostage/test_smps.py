@@ -26,6 +26,8 @@ def optimum(path, strategy="monolithic", **options):
         ("INDEP DISCRETE\n RHS DEMAND 10 .5\n RHS DEMAND 30 .5\n sell COST -1 .5\n sell COST -2 .5", 5 + 10 - 15),
         ("BLOCKS DISCRETE\n BL B TWO 0.5\n RHS DEMAND 20\n buy STOCK -1\n BL B TWO 0.5\n buy STOCK -2", 5 + 20 - 60),
         ("SCENARIOS\n SC a ROOT 0.5 TWO\n UP BND sell 4\n SC b a 0.5 TWO\n sell COST -5", 5 + 4 - 4 * 4),
+        ("INDEP DISCRETE ADD\n RHS DEMAND 0 .5\n RHS DEMAND 20 .5", 5 + 30 - 3 * 20),
+        ("BLOCKS DISCRETE MULTIPLY\n BL B TWO 1\n sell COST 2", 5 + 10 - 6 * 10),
     ],
 )
 def test_each_way_to_give_the_random_data(random, cost, tmp_path):
@@ -45,12 +47,42 @@ def test_each_way_to_give_the_random_data(random, cost, tmp_path):
         ("news.sto", "SCENARIOS DISCRETE", "INDEP NORMAL", "only discrete"),
         ("news.tim", "ENDATA", " sell DEMAND THREE\nENDATA", "Only two stages"),
         ("news.cor", "ENDATA", "", "cut short"),
+        ("news.cor", "ENDATA", "SOS\n S1 SOS one\nENDATA", "the section SOS is not read"),
+        ("news.cor", "UP BND buy", "SC BND buy", "the bound SC is not read"),
+        ("news.cor", "UP BND buy", "UP BND bye", 'there is no column "bye"'),
+        ("news.cor", "sell DEMAND", "sell STOCK", 'has two entries in the row "STOCK"'),
         ("news.cor", "sell DEMAND", "sell DEMANT", 'news.cor, row 13: there is no row "DEMANT"'),
     ],
 )
 def test_a_fault_is_named(file, old, new, message, tmp_path):
     with pytest.raises(ieskit.InputError, match=message):
         ieskit.read_smps(written(tmp_path, SMPS | {file: SMPS[file].replace(old, new)}))
+
+
+CORE = "NAME p\n{}ROWS\n N obj\n N other\n L cap\n {} d\n"
+CORE += "COLUMNS\n x obj 1 cap 1\n x d 1\n y obj 3 d 1\n y other 2.5\n{}ENDATA\n"
+STAGES = "TIME p\nPERIODS\n x cap T1\n y d T2\nENDATA\n"
+EXPLICIT = "TIME p\nPERIODS EXPLICIT\n T1\n T2\nROWS\n d T2\n cap T1\nCOLUMNS\n y T2\n x T1\nENDATA\n"
+
+
+@pytest.mark.filterwarnings("ignore:.*only the first set")
+@pytest.mark.parametrize(
+    ("core", "stages", "cost"),
+    [  # x ≤ 2 costs 1 and y costs 3, and x + y has the right side 4 or 8
+        (CORE.format("", "E", "RHS\n B cap 2 d 4\nRANGES\n R d -2\n"), STAGES, 2 + 3 * (0 + 4) / 2),
+        (CORE.format("OBJNAME\n other\n", "G", "RHS\n B cap 2 d 4\n"), STAGES, 2.5 * (2 + 6) / 2),
+        (CORE.format("", "G", "RHS     B\n B cap 20 d 4\n"), STAGES, 8),
+        (CORE.format("", "G", "RHS\n B cap 2 d 4\n C cap 9\n"), EXPLICIT, 2 + 3 * (2 + 6) / 2),
+    ],
+)
+def test_ranges_objname_an_old_header_and_explicit_stages(core, stages, cost, tmp_path):
+    random = "STOCH p\nINDEP DISCRETE\n B d 4 T2 0.5\n B d 8 T2 0.5\nENDATA\n"
+    assert optimum(written(tmp_path, {"p.cor": core, "p.tim": stages, "p.sto": random})) == pytest.approx(cost)
+
+
+def test_a_row_without_entries_still_holds(tmp_path):
+    core = SMPS["news.cor"].replace("COLUMNS", " G EMPTY\nCOLUMNS").replace("BOUNDS", " RHS EMPTY 1\nBOUNDS")
+    assert ieskit.solve(ieskit.read_smps(written(tmp_path, SMPS | {"news.cor": core}))).status == "infeasible"
 
 
 def test_a_case_goes_to_smps_and_keeps_its_optimum(tiny_model, tmp_path):

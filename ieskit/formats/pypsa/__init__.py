@@ -1,0 +1,101 @@
+"""A PyPSA network, as the unit commitment of what is built."""
+
+import logging
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ieskit.errors import InputError
+from ieskit.formats.pypsa.equipment import add_lines, add_links, add_stores
+from ieskit.formats.pypsa.fields import HONOURED, Components, report_other_components
+from ieskit.formats.pypsa.generators import add_generators
+from ieskit.formats.reading import Reading
+from ieskit.limits import require_within
+
+BASE_MVA = 100.0
+
+
+def open_network(path: Path) -> Any:
+    try:
+        import pypsa
+    except ModuleNotFoundError:
+        raise InputError(
+            f'{path.name}: this takes PyPSA. Install ieskit with its extra: pip install ".[pypsa]"'
+        ) from None
+    logger = logging.getLogger("pypsa")
+    level, logger.level = logger.level, logging.ERROR
+    try:
+        with warnings.catch_warnings(), pypsa.option_context("general.allow_network_requests", False):
+            warnings.simplefilter("ignore")
+            return pypsa.Network(path.resolve())
+    except Exception as error:
+        raise InputError(f"{path.name}: PyPSA cannot read it: {error}") from error
+    finally:
+        logger.setLevel(level)
+
+
+def read_pypsa(network: Any) -> Reading:
+    if network.has_periods:
+        raise InputError("The PyPSA network has investment periods. Make a network of one period.")
+    require_within("time steps", len(network.snapshots), "The PyPSA network")
+    reading = Reading({"name": network.name or "pypsa", "step_hours": _step_hours(network), "base_mva": BASE_MVA})
+    rows, probability = _time(reading, network.snapshots), np.ones(1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        n = network.copy() if getattr(network, "_model", None) is None else _without_model(network)
+        days = [n.get_scenario(name) for name in n.scenarios] if n.has_scenarios else [n]
+        for day in days:
+            day.calculate_dependent_values()
+    if n.has_scenarios:
+        probability = n.scenario_weightings.weight.to_numpy()
+        reading.parts["scenarios"] = {"name": n.scenarios, "probability": probability}
+        rows = pd.MultiIndex.from_product([n.scenarios, rows], names=["scenario", "time"])
+    found = {kind: Components(reading, kind, days, rows) for kind in HONOURED}
+    buses, loads = found["buses"].fixed, found["loads"].fixed
+
+    weights = np.repeat(probability, len(n.snapshots)) / len(n.snapshots)
+    add_generators(reading, found["generators"], weights)
+    load = (found["loads"].series["p_set"].fillna(0) * -loads.sign).T.groupby(loads.bus).sum().T
+    reading.parts |= {"buses": {"name": buses.index}, "power_load": load}
+    add_lines(reading, found["lines"].fixed, found["transformers"].fixed, buses.carrier)
+    add_links(reading, found["links"].fixed)
+    add_stores(reading, found["storage_units"], found["stores"].fixed)
+    report_other_components(reading, n)
+    if n.has_scenarios:
+        committable = found["generators"].fixed.query("committable").index
+        reading.note("These committable generators are committed once, and in PyPSA for each scenario", committable)
+    if n.has_risk_preference:
+        reading.note("The risk_preference is left out. Model.set_cvar does the same")
+    reading.assume_shedding("power")
+    return reading
+
+
+def _step_hours(network: Any) -> float:
+    has_stores = len(network.storage_units) or len(network.stores)
+    hours = np.unique(network.snapshot_weightings[["objective", "stores"] if has_stores else ["objective"]])
+    if not np.allclose(hours, hours[0]):
+        raise InputError(
+            f"The PyPSA network's snapshot_weightings run from {hours[0]:g} to {hours[-1]:g}, "
+            "and all steps must have one length."
+        )
+    return float(hours[0])
+
+
+def _time(reading: Reading, snapshots: pd.Index) -> pd.Index:
+    if isinstance(snapshots, pd.DatetimeIndex):
+        if np.allclose(np.diff(snapshots.values) / np.timedelta64(1, "h"), reading.parts["step_hours"]):
+            return snapshots.rename("time")
+        reading.note("The timestamps are left out, as their spacing is not that of the snapshot_weightings")
+    return pd.RangeIndex(1, len(snapshots) + 1, name="time")
+
+
+def _without_model(network: Any) -> Any:
+    """PyPSA refuses to copy a network that holds a solved model."""
+    model, network._model = network._model, None
+    try:
+        return network.copy()
+    finally:
+        network._model = model

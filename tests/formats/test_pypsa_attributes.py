@@ -1,0 +1,172 @@
+"""Random small PyPSA networks, over every input attribute in PyPSA's own tables.
+
+A network gets a share of the attributes, set at random. Those that the reader names, in a warning or a refusal, are
+taken back. With all the others set, the objective must be PyPSA's own.
+"""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ieskit
+from ieskit.formats.pypsa.fields import HONOURED
+
+pypsa = pytest.importorskip("pypsa")
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+STEPS, SHARES = 4, 12  # so many networks in a row set every attribute once
+BUSES = ["north", "south", "east"]
+BASE = {
+    "buses": {name: {} for name in BUSES},
+    "carriers": {"fuel": {}},
+    "loads": {"town": {"bus": "south", "p_set": [60, 110, 150, 40]}, "mill": {"bus": "east", "p_set": 30}},
+    "generators": {
+        "coal": {"bus": "north", "p_nom": 120, "p_min_pu": 0.3, "marginal_cost": 20, "committable": True}
+        | {"start_up_cost": 300, "stand_by_cost": 40, "min_up_time": 2, "min_down_time": 2, "carrier": "fuel"},
+        "hydro": {"bus": "north", "p_nom": 50, "marginal_cost": 12},
+        "wind": {"bus": "east", "p_nom": 60, "p_max_pu": [0.9, 0.2, 0.1, 1]},
+    },
+    "lines": {
+        "upper": {"bus0": "north", "bus1": "south", "x": 0.002, "r": 0.001, "s_nom": 70},
+        "lower": {"bus0": "north", "bus1": "east", "x": 0.001, "r": 0.003, "s_nom": 90},
+    },
+    "transformers": {"step": {"bus0": "east", "bus1": "south", "x": 0.1, "r": 0.02, "s_nom": 60}},
+    "links": {"cable": {"bus0": "north", "bus1": "south", "p_nom": 15}},
+    "storage_units": {"pump": {"bus": "south", "p_nom": 15, "max_hours": 2}},
+    "stores": {"tank": {"bus": "east", "e_nom": 20}},
+    "shunt_impedances": {"shunt": {"bus": "east"}},
+    "processes": {},
+    "global_constraints": {},
+}
+# Components that are there only when one of their attributes is set.
+RARE = {
+    "processes": {"works": {"bus0": "north", "bus1": "south", "p_nom": 10}},
+    "global_constraints": {"cap": {"sense": "<=", "constant": 100}},
+}
+# What to draw from, by a pattern for the attribute's name. Any other number is from 1 to 30.
+VALUES = {
+    "carrier": ["AC", "DC", "cable"],
+    "sign": [-1, 1, 0.5, 2],
+    "[pe]_nom$": [0, 25, 80, 200, np.inf],
+    "s_nom$": [30, 80, np.inf],
+    "_min_pu": [0, 0.1, 0.4, -0.2, -1],
+    "_max_pu": [0, 0.35, 0.8, 1.2],
+    "efficiency|^rate|maintenance_pu": [0.6, 0.9, 1],
+    "standing_loss": [0.01, 0.2],
+    "ramp_limit": [0.2, 0.4, 0.7, 1],
+    "quadratic": [0.01, 0.2],
+    "^[xrgb]$": [0.001, 0.004, 0.02],
+    "v_nom|tap_ratio|num_parallel": [0.8, 1, 1.3],
+    "v_ang_max": [2, 5, 30],
+    "phase_shift$": [-2, 1],
+    "p_init": [0, 20, 60, 140],
+    "tap_side": [0, 1],
+    "^control$": ["PQ", "PV", "Slack"],
+    "^model$": ["t", "pi"],
+    "^sense$": ["<=", ">="],
+}
+SCIP = {"display/verblevel": 0, "limits/time": 10}
+TYPES = {"lines": "Al/St 240/40 4-bundle 380.0", "transformers": "160 MVA 380/110 kV"}
+
+
+def inputs():
+    tables = pypsa.Network().components
+    return [
+        (kind, attribute, row)
+        for kind in BASE
+        for attribute, row in tables[kind].defaults.iterrows()
+        if str(row.status).startswith("Input") and attribute != "name"
+    ]
+
+
+def drawn(rng, kind, attribute, row):
+    if re.fullmatch(r"bus\d?", attribute):
+        return str(rng.choice(BUSES))
+    if attribute == "type":
+        return TYPES.get(kind, "primary_energy")
+    choices = next((values for pattern, values in VALUES.items() if re.search(pattern, attribute)), None)
+    choices = choices or {bool: [True, False], str: ["other"], int: [0, 1, 2, 3]}.get(row.typ, list(range(1, 31)))
+    if attribute == "marginal_cost" and kind == "generators" and rng.random() < 0.4:
+        return dict(zip([0, 0.5, 1], [0, *rng.choice(choices, 2).tolist()], strict=True))
+    if row.varying and rng.random() < 0.4:
+        return rng.choice(choices, STEPS).tolist()
+    return choices[rng.integers(len(choices))]
+
+
+def network(changes, hours):
+    n = pypsa.Network(snapshots=pd.date_range("2030-01-01 06:00", periods=STEPS, freq=f"{hours}h"))
+    n.snapshot_weightings[:] = hours
+    for kind, components in BASE.items():
+        for name, values in (components | RARE.get(kind, {})).items():
+            changed = {attribute: value for (k, c, attribute), value in changes.items() if (k, c) == (kind, name)}
+            if name in components or changed:
+                n.add(n.components[kind].name, name, **values | changed)
+    # These keep every network feasible, and cost less than shedding does in ieskit.
+    n.add("Generator", BUSES, suffix=" reserve", bus=BUSES, p_nom=2000, marginal_cost=300)
+    return n
+
+
+def read(n):
+    """The system, or None if it is refused, and each line that the reader says."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            system = ieskit.read_case(n)
+        except ieskit.InputError as error:
+            return None, str(error).splitlines()
+    return system, [line for w in caught if w.category is ieskit.InputWarning for line in str(w.message).splitlines()]
+
+
+def is_named(change, said):
+    kind, name, attribute = change
+    words = [name, kind if kind in RARE else attribute]
+    return any(all(re.search(rf"\b{word}\b", line) for word in words) for line in said)
+
+
+def objective_in_pypsa(n):
+    """None if it has none. SCIP takes integers and squares together, which HiGHS does not."""
+    try:
+        model = n.optimize.create_model(include_objective_constant=False)
+        ended = model.solve(solver_name="scip", **SCIP)
+    except (ValueError, KeyError):
+        return None
+    return model.objective.value if ended == ("ok", "optimal") else None
+
+
+@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 1)) for s in range(4 * SHARES)])
+def test_pypsas_objective_or_the_attribute_is_named(seed):
+    listed = inputs()
+    order = np.random.default_rng(seed // SHARES).permutation(len(listed))
+    compare(np.random.default_rng(seed), [listed[at] for at in order[seed % SHARES :: SHARES]])
+
+
+@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 1)) for s in range(48)])
+def test_the_same_with_many_honoured_attributes_at_once(seed):
+    rng = np.random.default_rng(seed)
+    honoured = [(kind, name, row) for kind, name, row in inputs() if name in " ".join(HONOURED.get(kind, ())).split()]
+    compare(rng, [entry for entry in honoured if rng.random() < (0.6 if entry[0] == "generators" else 0.15)])
+
+
+def compare(rng, attributes):
+    pytest.importorskip("pyscipopt")
+    changes, hours = {}, int(rng.choice([1, 1, 2]))
+    for kind, attribute, row in attributes:
+        name = str(rng.choice(list(BASE[kind] or RARE[kind])))
+        changes[kind, name, attribute] = drawn(rng, kind, attribute, row)
+
+    while True:
+        system, said = read(n := network(changes, hours))
+        if named := [change for change in changes if is_named(change, said)]:
+            changes = {change: value for change, value in changes.items() if change not in named}
+        elif (expected := objective_in_pypsa(n)) is None:  # so there is nothing to compare
+            assert changes
+            changes = {change: value for change, value in changes.items() if rng.random() < 0.7}
+        else:
+            break
+    assert system is not None, (said, changes)
+    result = ieskit.solve(ieskit.Model(system), workers=1, gap=1e-6)
+    assert result.objective == pytest.approx(expected, rel=1e-5, abs=1e-3), (said, changes)
+    assert ieskit.check(result).failed == []
