@@ -5,10 +5,25 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
-from ieskit.strategy import Cut, Dispatch, InputError, Master, OutOfTime, Problem, Run, Solution, register
+from ieskit.strategy import (
+    Cut,
+    Dispatch,
+    Infeasible,
+    InputError,
+    Master,
+    OutOfTime,
+    Problem,
+    Run,
+    Solution,
+    Unbounded,
+    extensive_form,
+    register,
+    solve_convex,
+)
 
 PATIENCE = 5  # iterations without progress that end the relaxed phase
 LOOSE_SHARE = 0.3  # of the gap that is still open: no master is solved closer than that
+LEAST_WEIGHT = 1e-6  # of a scenario whose probability is 0, so that it has duals
 ROUNDINGS = 10  # searches near the relaxation, before the master is solved outright
 
 
@@ -39,6 +54,10 @@ def benders(
     if not 0 <= stabilisation < 1 or min(relaxed_iterations, retained, max_iterations) < 0:
         raise InputError("stabilisation must be at least 0 and below 1, and no count may be negative.")
     master = _BendersMaster(problem, run, cuts == "single", mean_scenario and problem.mean_is_bound, retained)
+    try:
+        master.relax(run.gap, run.deadline)
+    except Unbounded:  # the first cuts do not hold back decisions that have no limit
+        master.cut(_joint_relaxation(problem, run))
     centre = _relaxed_phase(master, run, relaxed_iterations, stabilisation)
     if run.should_stop() and centre is not None and (cautious := problem.round_up(centre)) is not None:
         run.evaluate(cautious)
@@ -65,6 +84,19 @@ def benders(
             roundings = max(roundings - 1, 0)
         run.iteration(phase="integer")
     return "iteration_limit"
+
+
+def _joint_relaxation(problem: Problem, run: Run) -> Dispatch:
+    """All scenarios in one solve. The cuts from its duals give the master the same optimum."""
+    weights, size = np.maximum(problem.probability, LEAST_WEIGHT), len(problem.first.cost)
+    found = solve_convex(extensive_form(problem.first, problem.scenarios, weights), deadline=run.deadline)
+    if found.x is None or found.duals is None:
+        raise Infeasible
+    points = np.split(found.x[size:], len(weights))
+    duals = np.split(found.duals[len(problem.first.kind) :], len(weights))
+    parts = zip(points, duals, weights, strict=True)
+    scenarios = [Solution("optimal", np.r_[found.x[:size], x], duals=y / weight) for x, y, weight in parts]
+    return Dispatch(found.x[:size], found.objective, scenarios)
 
 
 def _relaxed_phase(master: "_BendersMaster", run: Run, iterations: int, stabilisation: float) -> np.ndarray | None:

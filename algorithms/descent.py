@@ -1,5 +1,6 @@
 """A local search over a commitment: start or stop one or two units a step sooner or later, or move a whole run."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations, pairwise
@@ -29,10 +30,12 @@ def descend(problem: Problem, master: Master, plan: Solution, gap: float, deadli
     while has_moved:
         has_moved = False
         for move in list(_moves(problem, np.asarray(best.x)[: problem.size].round())):
+            if len(tried) >= MOST_TRIALS or time.time() >= deadline:
+                break
             commitment = np.array(best.x)[: problem.size]
             commitment[move] = 1 - commitment[move].round()
             key = commitment.round(6).tobytes()
-            if key in tried or len(tried) >= MOST_TRIALS or (x := problem.complete(commitment)) is None:
+            if key in tried or (x := problem.complete(commitment)) is None:
                 continue
             tried.add(key)
             if is_better(cost_at(x, 0)) and is_better(found := cost_at(x, TANGENT_ROUNDS)):

@@ -4,7 +4,7 @@ import numpy as np
 
 from ieskit.algorithms.partition import Partition
 from ieskit.algorithms.prices import Prices
-from ieskit.strategy import InputError, Problem, Run, register
+from ieskit.strategy import InputError, OutOfTime, Problem, Run, register
 
 MASTER_SHARE = 0.8  # of the gap, for the master's own search; the rest is for errors in its prices
 SMALLEST_SHARE = 0.01
@@ -43,6 +43,7 @@ def price_and_commit(
     """
     prices = Prices(problem, run, Partition(problem, groups), priced, keep_congested, resumable)
     effort, bound, latest = _Effort(nodes is not None), -np.inf, np.asarray(prices.anchors[0].x)
+    is_late = False
     while effort.share >= SMALLEST_SHARE and not run.should_stop():
         with prices.master.fixing(fixed):
             plan = prices.plan(effort.share * run.gap, _enough(run), effort.roundings > 0, nodes)
@@ -53,6 +54,7 @@ def price_and_commit(
             run.iteration()
             break
         if plan.x is None:  # the time is up, but for one dispatch
+            is_late = plan.status == "stopped"
             break
         if run.should_stop() and run.objective - plan.objective < WORTH_A_DISPATCH * run.gap * abs(plan.objective):
             run.iteration()
@@ -70,6 +72,8 @@ def price_and_commit(
             effort.after_learning(rebuilt, prices_moved=error > run.gap / 4)
     if run.best is None and fixed is None and (cautious := problem.round_up(latest)) is not None:
         run.evaluate(cautious)
+    if run.best is None and is_late:
+        raise OutOfTime
 
 
 def _enough(run: Run) -> float:

@@ -18,6 +18,7 @@ from ieskit.strategy import (
     Problem,
     Proximal,
     Run,
+    Solution,
     Unbounded,
     register,
     require,
@@ -75,6 +76,9 @@ def mph(
             ending = "iteration_limit"
     except OutOfTime:
         ending = "time_limit"
+    except Unbounded:  # The weights may drive one scenario off without limit, which says nothing of the whole.
+        if not len(hedging.commitments):
+            raise
 
     if run.best is None:
         hedging.settle()
@@ -140,14 +144,20 @@ class Hedging:
         if self.run.resumed:
             yield
         while self.iteration <= last:
-            self.step(penalty(self.iteration))
+            try:
+                self.step(penalty(self.iteration))
+            except Unbounded:  # One scenario alone may have no optimum. With the relaxation's weights, each has.
+                if self.iteration:
+                    raise
+                self.weights = self._weights_of(self._joint_relaxation()[0])[:, : self.problem.size]
+                self.step(penalty(self.iteration))
             yield
 
     def step(self, penalty: np.ndarray) -> None:
         """Lines 1 to 6 the first time, and lines 8 to 14 after that."""
         first, binary, rho = not len(self.commitments), self.problem.binary, penalty * self.stiffness
         # For a binary c, c² = c, so ½(c − c̄)² is (½ − c̄)·c plus a constant. For the others it is drawn in segments.
-        extra_cost, others = 0.0 if first else self.weights + binary * rho * (0.5 - self.mean), np.flatnonzero(~binary)
+        extra_cost, others = self.weights + (not first) * binary * rho * (0.5 - self.mean), np.flatnonzero(~binary)
         proximal = (
             None if first or binary.all() else Proximal(others, rho[others], self.mean[others], self.reach[others])
         )
@@ -223,21 +233,31 @@ class Hedging:
         if len(problem.scenarios) > MOST_SCENARIOS_RELAXED:
             weights = self.weights * DAMPING
         else:
-            master = Master(problem.first, problem.scenarios, problem.probability, run.anchors())
-            if run.best is not None:
-                for scenario, solution in zip(problem.scenarios, run.best.scenarios, strict=True):
-                    master.learn(scenario, solution)
-            run.bound((relaxed := master.relax(run.gap, run.deadline)).bound)
+            master, relaxed = self._joint_relaxation()
             if relaxed.x is None or run.should_stop() or run.proven_gap < WORTH_TIGHTENING:
                 return
-            weighted = master.first_stage_slopes()
-            slopes = np.array([weighted[list(bundle)].sum(axis=0) for bundle in self.bundles])
-            slopes /= np.where(self.probability > 0, self.probability, 1)[:, None]
-            weights = self.shares @ slopes - slopes
+            weights = self._weights_of(master)
         plans = run.solve_scenarios(
             weights, groups=self.bundles, gap=max(run.gap, min(run.proven_gap, 1) / 4), nodes=1, heuristics=False
         )
         run.bound(self.probability @ plans.bounds)
+
+    def _joint_relaxation(self) -> tuple[Master, Solution]:
+        problem, run = self.problem, self.run
+        master = Master(problem.first, problem.scenarios, problem.probability, run.anchors())
+        if run.best is not None:
+            for scenario, solution in zip(problem.scenarios, run.best.scenarios, strict=True):
+                master.learn(scenario, solution)
+        relaxed = master.relax(run.gap, run.deadline)
+        run.bound(relaxed.bound)
+        return master, relaxed
+
+    def _weights_of(self, master: Master) -> np.ndarray:
+        """Those that make each scenario indifferent, at the solution of the joint relaxation."""
+        weighted = master.first_stage_slopes()
+        slopes = np.array([weighted[list(bundle)].sum(axis=0) for bundle in self.bundles])
+        slopes /= np.where(self.probability > 0, self.probability, 1)[:, None]
+        return self.shares @ slopes - slopes
 
     def _settled(self) -> np.ndarray | None:
         if self.fix_after is None or not (settled := self.agreed_for >= self.fix_after).any():

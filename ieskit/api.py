@@ -14,6 +14,7 @@ from ieskit.formats.commitment import as_commitment
 from ieskit.formats.files import PathLike
 from ieskit.model.model import Model
 from ieskit.problem.labels import Columns
+from ieskit.problem.operands import by_label
 from ieskit.problem.problem import Problem
 from ieskit.problem.statement import Statement
 from ieskit.run.registry import Strategy, find
@@ -85,6 +86,7 @@ def _as_vector(model: Statement, decisions: Any) -> np.ndarray:
         if name not in known:
             raise InputError(f'The model has no first-stage decision "{name}".{did_you_mean(name, known)}')
         at = columns.where[name]
+        values = by_label(values, dict(at.indexes), model.linopy)
         try:
             values = values if isinstance(values, xr.DataArray) else at.copy(data=np.broadcast_to(values, at.shape))
             ordered = (

@@ -10,6 +10,7 @@ from ieskit.errors import InputError
 from ieskit.formats.csv_table import write_csv
 from ieskit.formats.files import PathLike, atomic
 from ieskit.formats.workbook import write_sheets
+from ieskit.system.system import with_timestamps
 
 
 def export(result: Result, path: PathLike) -> None:
@@ -28,7 +29,7 @@ def export(result: Result, path: PathLike) -> None:
 
 
 def _tables(result: Result) -> dict[str, pd.DataFrame]:
-    figures = {name: value for name, value in result.to_dict().items() if not isinstance(value, dict)}
+    figures = {name: value for name, value in result.to_dict().items() if not isinstance(value, dict | list)}
     tables = {"summary": pd.DataFrame({"value": pd.Series(figures, dtype=object)}).rename_axis("figure")}
     if result.commitment is not None:
         tables["commitment"] = result.commitment.to_pandas()
@@ -37,7 +38,10 @@ def _tables(result: Result) -> dict[str, pd.DataFrame]:
         tables["scenario_costs"] = result.scenario_costs
     if len(result.history):
         tables["history"] = result.history.set_index("iteration")
-    return tables | {str(name): _wide(array) for name, array in result.dispatch.items() if name not in ("on", *tables)}
+    tables |= {str(name): _wide(array) for name, array in result.dispatch.items() if name not in tables}
+    if result.system is None or result.system.start is None:  # "on" adds only its timestamps to the commitment
+        return {name: table for name, table in tables.items() if name != "on" or result.commitment is None}
+    return {name: with_timestamps(table, result.system) for name, table in tables.items()}
 
 
 def _wide(array: xr.DataArray) -> pd.DataFrame:

@@ -11,11 +11,11 @@ from ieskit.analysis.result import Result
 from ieskit.model.model import Model
 from ieskit.problem.compile import Compiled
 from ieskit.run.run import Dispatch
-from ieskit.system.schema import NETWORKS
+from ieskit.system.schema import NETWORKS, STORES
 from ieskit.system.system import System
+from ieskit.tolerances import STILL
 
 BALANCES = [f"{carrier}_balance" for carrier in (*NETWORKS, "reserve")]
-STILL = 1e-6  # of the largest flow: a pipe that carries less is listed as forward
 NEGATED = "The model maximises, so its objective is shown with the opposite sign, as a cost."
 
 
@@ -51,12 +51,33 @@ def labelled_result(compiled: Compiled, dispatch: Dispatch | None, **figures: An
             flow = variables["gas_flow"]
             is_backward = (flow * model.probability).sum("scenario") < -STILL * abs(flow).max()
             result = replace(result, directions=directions.where(~(is_open & is_backward), -1))
-        costs, variables = (
-            costs.drop(columns="pressure_drop", errors="ignore"),
-            variables | _prices(model.system, duals),
-        )
+        costs = costs.drop(columns="pressure_drop", errors="ignore")
+        variables |= _netted_stores(model, variables) | _prices(model.system, duals)
     expected = pd.Series(compiled.probability @ costs.to_numpy(), list(costs.columns), dtype=float)
     return replace(result, objective=objective, dispatch=xr.Dataset(variables), costs=expected, scenario_costs=costs)
+
+
+def _netted_stores(model: Model, variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """To a store with no losses and no cost, only charge less discharge matters, and a solver returns any such pair."""
+    netted: dict[str, xr.DataArray] = {}
+    for table, name in STORES.items():
+        flows = [f"{name}_charge", f"{name}_discharge"]
+        if flows[0] in variables and _are_only_balanced(model, name, flows):
+            s = model.system.dataset(table)
+            is_free = (s.charge_efficiency * s.discharge_efficiency == 1) & (s.cost == 0)
+            charge, discharge = (variables[flow] - model.variables[flow].lower for flow in flows)
+            both = charge.clip(0, discharge)
+            netted |= {flow: variables[flow] - both * is_free for flow in flows}
+    return netted
+
+
+def _are_only_balanced(model: Model, store: str, flows: list[str]) -> bool:
+    """Whether no constraint, cone or cost of the user's own has these variables."""
+    rules: list[Any] = [rule for name, rule in model.constraints.items() if name not in (*BALANCES, f"{store}_balance")]
+    rules += [part for kind, parts in model.costs.items() for part in parts[kind == store :]]
+    rules += [part for parts in model.cones.values() for part in parts]
+    first, last = model.variables[flows[0]].range[0], model.variables[flows[1]].range[1]  # they are made in a row
+    return not any(((rule.vars >= first) & (rule.vars < last)).any() for rule in rules)
 
 
 def _prices(system: System, duals: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:

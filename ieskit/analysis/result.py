@@ -14,6 +14,7 @@ from ieskit.formats.files import PathLike
 from ieskit.system.networks import at_ends
 from ieskit.system.pipe_constants import pipe_table
 from ieskit.system.system import System
+from ieskit.system.timestamps import TIMESTAMP, as_coordinate, as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,10 +51,14 @@ class Result:
     scenario_costs: pd.DataFrame = field(default_factory=pd.DataFrame)  # `costs`, with a row for each scenario
     risk: dict[str, float] | None = None  # the alpha and weight of CVaR, if it is in the objective
     cvar: float | None = None
+    accuracy: float = 1e-6  # $: the solvers cannot tell two objectives apart that differ by less
 
     def __post_init__(self) -> None:
         if self.system is not None and not self.probability.dims:
             vars(self).update(name=self.system.name, probability=self.system.probability)
+        if self.commitment is not None and self.system is not None and self.system.start is not None:
+            stamps = {TIMESTAMP: as_coordinate(self.energy_system().timestamps)}
+            vars(self).update({name: getattr(self, name).assign_coords(stamps) for name in ("commitment", "dispatch")})
 
     @property
     def decisions(self) -> xr.Dataset:
@@ -73,11 +78,12 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """(objective − lower_bound) / abs(objective)."""
+        """(objective − lower_bound) / abs(objective). Within the `accuracy`, both count as 0."""
         if self.objective is None or self.lower_bound is None:
             return None
-        difference = max(self.objective - self.lower_bound, 0.0)
-        return difference / abs(self.objective) if self.objective else None if difference else 0.0
+        if (difference := self.objective - self.lower_bound) <= self.accuracy:
+            return 0.0
+        return difference / abs(self.objective) if abs(self.objective) > self.accuracy else None
 
     @property
     def iterations(self) -> int:
@@ -129,6 +135,8 @@ class Result:
         )
         figures = {name: getattr(self, name) for name in names}
         on = None if self.commitment is None else self.commitment.to_pandas().T.to_dict("list")
+        if self.system is not None and (stamps := self.system.timestamps) is not None:
+            figures["timestamps"] = as_text(stamps)
         if self.first_stage not in ((), ("on",)):
             figures["decisions"] = {name: array.to_numpy().tolist() for name, array in self.decisions.items()}
         return figures | {"costs": self.costs.to_dict(), "timings": self.timings.to_dict(), "commitment": on}

@@ -15,12 +15,12 @@ from ieskit.formats.settings import settings_from_toml, settings_to_toml
 from ieskit.system.schema import SERIES, TABLES
 from ieskit.system.system import System
 
-# Format 2 lacks `either_way`, as all its directions were fixed. Format 1 also lacks the groups `probability` and
-# `scenario_costs`, and the figures from `name` on.
+# Format 2 lacks `accuracy` and `either_way`, as all its directions were fixed. Format 1 also lacks the groups
+# `probability` and `scenario_costs`, and the figures from `name` on.
 FORMAT = 3
 SCALARS = (
     *("status", "strategy", "objective", "lower_bound", "seconds", "exact", "relaxed_objective", "message", "pipe_law"),
-    *("name", "first_stage", "risk", "cvar"),
+    *("name", "first_stage", "risk", "cvar", "accuracy"),
 )
 
 

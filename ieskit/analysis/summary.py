@@ -2,17 +2,19 @@
 
 import textwrap
 
+import pandas as pd
 import xarray as xr
 
 from ieskit.analysis.result import Result
 from ieskit.analysis.rules.switches import broken_modes
 from ieskit.analysis.rules.values import Values
 from ieskit.errors import some
-from ieskit.tolerances import ACCEPTED_FLOW_ERROR, ACCEPTED_STEP_ERROR
+from ieskit.system.schema import STORES
+from ieskit.system.timestamps import as_text
+from ieskit.tolerances import ACCEPTED_FLOW_ERROR, ACCEPTED_STEP_ERROR, CHECK_QUANTITY, STILL
 
 MOST_VALUES = 20  # of one decision
 MOST_PIPES = 12
-STILL = 1e-4  # of the largest flow: a smaller one has no direction worth naming
 ENDINGS = {
     "optimal": "the gap is proven",
     "converged": "the method ended by its own rule",
@@ -23,6 +25,15 @@ ENDINGS = {
     "interrupted": "stopped on request",
     "no_solution": "the method found no schedule, though there may be one",
     "infeasible": "it is proven that there is no dispatch",
+}
+# How a result's message begins, if exact flows were sought in vain.
+IMPOSSIBLE = "It is proven that no exact gas flow exists"
+NOT_FOUND = "No exact gas flow was found"
+CUT_SHORT = "The run ended before the gas flows were exact."
+WITHOUT_SCHEDULE = {
+    "time_limit": "No schedule was found before the time ran out. Allow more time, or take fewer scenarios.",
+    "iteration_limit": "No schedule was found before the iterations ran out.",
+    "interrupted": "No schedule had been found when the run was stopped.",
 }
 
 
@@ -67,7 +78,7 @@ def summarise(result: Result) -> str:
                 ),
             ]
     if result.commitment is not None and result.commitment.size:
-        lines += ["", *_schedule(result.commitment)]
+        lines += ["", *_schedule(result.commitment, result.energy_system().timestamps)]
     for name, array in result.decisions.items():
         if name != "on" or result.commitment is None:
             lines += ["", *_decision(str(name), array)]
@@ -76,12 +87,32 @@ def summarise(result: Result) -> str:
 
 def not_exact(errors: xr.DataArray | None, is_impossible: bool) -> str:
     """Why a dispatch is the relaxed one, from the Weymouth errors of the nearest attempt at an exact one."""
-    why = "It is proven that no exact gas flow exists" if is_impossible else "No exact gas flow was found"
+    why = IMPOSSIBLE if is_impossible else NOT_FOUND
     if errors is None or errors.max() <= ACCEPTED_STEP_ERROR:
         miss = "broke the rules of a compressor, a regulator or a valve"
     else:
         miss = f"was {float(errors.max()):.3g} bar off in {_worst_place(errors)}"
     return f"{why}, so this is the relaxed dispatch. The nearest attempt {miss}."
+
+
+def remarks(result: Result) -> list[str]:
+    """What the reader of a result must be told, whatever the search has said."""
+    if result.objective is None:
+        return [WITHOUT_SCHEDULE[result.status]] if result.status in WITHOUT_SCHEDULE else []
+    found = []
+    for table, name in STORES.items():
+        if result.system is not None and len(getattr(result.system, table)):
+            both = result.dispatch[f"{name}_charge"].clip(max=result.dispatch[f"{name}_discharge"])
+            if (does := (both > CHECK_QUANTITY).any(["time", "scenario"])).any():
+                found.append(
+                    f"These {table.replace('_', ' ')} charge and discharge at once, by up to {both.max().item():.3g} "
+                    f"MW: {some(does[name].values[does])}. To forbid that, set their column exclusive to 1."
+                )
+    return found
+
+
+def _was_exact_in_vain(result: Result) -> bool:
+    return result.message.startswith((IMPOSSIBLE, NOT_FOUND, CUT_SHORT))
 
 
 def _worst_place(errors: xr.DataArray) -> str:
@@ -93,8 +124,8 @@ def bound_holds_for(result: Result) -> str:
     """The law of the pipes, and any directions beyond those of their table, as words to follow the bound."""
     if result.system is None or not result.directions.size:
         return ""
-    # Where exact flows were sought in vain, there is a message, and the bound may be above the relaxation's optimum.
-    law = "Weymouth itself" if result.exact or result.message else f"the {result.pipe_law['name']} law"
+    # Where exact flows were sought in vain, the bound may be above the relaxation's optimum.
+    law = "Weymouth itself" if result.exact or _was_exact_in_vain(result) else f"the {result.pipe_law['name']} law"
     is_fixed = True if result.either_way is None else ~result.either_way
     is_restricted = ((result.system.dataset("pipes").direction == "") & is_fixed).any()
     return f", for {law}" + " and the directions in this result" * bool(is_restricted)
@@ -119,7 +150,8 @@ def flows(result: Result) -> str:
     if not faults:
         obeyed = f"The gas flows {'are exact: they ' * result.exact}obey Weymouth to {worst:.4f} bar."
         return "" if errors is None else obeyed
-    advice = "" if result.message or result.pipe_law["name"] == "Piecewise" else " Ask for exact flows to correct that."
+    can_correct = not _was_exact_in_vain(result) and result.pipe_law["name"] != "Piecewise"
+    advice = " Ask for exact flows to correct that." * can_correct
     return f"The gas flows are not physical: {', and '.join(faults)}.{advice}"
 
 
@@ -139,12 +171,13 @@ def _directions(result: Result) -> str:
     return f"Of the pipes without a given direction, {'; and '.join(found) or 'none flows backward'}."
 
 
-def _schedule(commitment: xr.DataArray) -> list[str]:
+def _schedule(commitment: xr.DataArray, stamps: pd.Series | None) -> list[str]:
     names, steps = [str(unit) for unit in commitment.unit.values], commitment.time.values
     width = max(map(len, names))
     rows = ["".join(".#"[int(on)] for on in row) for row in commitment.values]
+    when = "" if stamps is None else " ({} to {})".format(*as_text(stamps.iloc[[0, -1]]))
     return [
-        f"Commitment (# is on), time {steps[0]} to {steps[-1]}",
+        f"Commitment (# is on), time {steps[0]} to {steps[-1]}{when}",
         *(f"  {n:<{width}}  {row}" for n, row in zip(names, rows, strict=True)),
     ]
 

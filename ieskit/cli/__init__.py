@@ -11,8 +11,9 @@ from typing import Any
 
 import click
 
-from ieskit.cli import cases, results, scenarios, solving, studies
-from ieskit.errors import IeskitError, InputError, InputWarning
+from ieskit.cli import cases, limited_memory, results, scenarios, solving, studies
+from ieskit.cli.limited_memory import ADVICE, NO_MEMORY
+from ieskit.errors import IeskitError, InputError, InputWarning, OutOfMemory, is_lack_of_memory
 
 
 class _Commands(click.Group):
@@ -24,7 +25,13 @@ class _Commands(click.Group):
             warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
             try:
                 return super().invoke(ctx)
-            except IeskitError as error:
+            except Exception as error:
+                if is_lack_of_memory(error):  # a reader may have taken that for a damaged file
+                    said = error if isinstance(error, OutOfMemory) else f"The case does not fit in memory. {ADVICE}"
+                    click.echo(f"Error: {said}", err=True)
+                    ctx.exit(NO_MEMORY)
+                if not isinstance(error, IeskitError):
+                    raise
                 click.echo(f"Error: {error}", err=True)
                 ctx.exit(2 if isinstance(error, InputError) else 1)
 
@@ -44,7 +51,7 @@ def main(plugins: tuple[str, ...], verbose: bool) -> None:
 
     A CASE is a folder, one or more files of the formats that `convert` reads, or one of the bundled
     tiny, paper-1, paper-2, rts24, rts24-cold, ieee118 and meshed.
-    The exit status is 0 with a schedule, 1 without one, and 2 for bad input.
+    The exit status is 0 with a schedule, 1 without one, 2 for bad input and 3 if the memory runs out.
     """
     log = logging.getLogger("ieskit")
     log.setLevel(logging.INFO if verbose else logging.WARNING)
@@ -61,6 +68,7 @@ def main(plugins: tuple[str, ...], verbose: bool) -> None:
 
 def run() -> None:
     """The program itself. It does not wait for a solver that was given up, or for Python to take itself apart."""
+    limited_memory.prepare()
     gc.set_threshold(100_000)  # building a model makes many small objects, and few cycles
     try:
         main()

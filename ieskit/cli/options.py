@@ -59,16 +59,14 @@ quiet = click.option("--quiet", is_flag=True, help="Show no progress.")
 
 
 def system(case: Sequence[str], changes: Sequence[str] = ()) -> "ieskit.System":
-    from ieskit.system.changes import changed
+    from ieskit.system.changes import changed_parts
 
     found = ieskit.read_case(*case)
-    for name, text in _split(changes).items():
-        found = changed(found, name, text)
-    return found
+    return found.replace(**changed_parts(found, _split(changes))) if changes else found
 
 
 def model(case: Sequence[str], changes: Sequence[str] = ()) -> Any:
-    if Path(case[0]).suffix.lower() not in (".cor", ".core", ".tim", ".sto"):
+    if Path(case[0]).suffix.lower() not in (".cor", ".core", ".mps", ".tim", ".time", ".sto", ".stoch"):
         return ieskit.Model(system(case, changes))
     if changes or len({Path(item).with_suffix("") for item in case}) > 1:
         raise click.UsageError("An SMPS problem is read on its own, and --set is not for it.")

@@ -52,6 +52,7 @@ def scenarios(
         recipe |= ieskit.wind.fit_errors(speeds)
     forecast = {"time": system.time} | dict.fromkeys(system.wind_farms.index, day.to_numpy())
     system = system.replace(wind=None, scenarios=None, wind_forecast=forecast, wind_recipe=recipe)
+    system = system.replace(start=f"{day.index[0]}Z") if case is None else system
     drawn = ieskit.wind.with_scenarios(system)
     if out is not None:
         ieskit.write_case(system if keep_forecast else drawn, out)

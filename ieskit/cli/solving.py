@@ -1,5 +1,6 @@
 """The commands that run one strategy."""
 
+import math
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -39,14 +40,23 @@ def solve(
 ) -> None:
     """Find the commitment for a case, or solve an SMPS problem, FILE.cor."""
     started, own = time.time(), options.parse_pairs(pairs)
+    from ieskit.errors import OutOfTime
+    from ieskit.execution import out_of_time
     from ieskit.run.registry import find
+    from ieskit.solvers.halt import watched
 
     find(strategy).check(own)
-    outputs, model = _outputs(settings), options.model(case, changes)
+    outputs, limit = _outputs(settings), settings["time_limit"]
+    end = started + limit if limit is not None and limit > 0 else math.inf  # reading, drawing and building count too
+    try:
+        model = watched(lambda: options.model(case, changes), end) if end < math.inf else options.model(case, changes)
+    except OutOfTime:
+        _finish(out_of_time(Path(case[0]).stem, strategy, started), **outputs)
+        return
     if cvar := settings.pop("cvar"):
         model.set_cvar(*cvar)
-    if (limit := settings["time_limit"]) is not None and limit > 0:  # reading and building count too
-        settings["time_limit"] = max(limit - (time.time() - started), 0)
+    if end < math.inf:
+        settings["time_limit"] = max(end - time.time(), 0)
     settings["progress"] = not settings.pop("quiet")
     _finish(ieskit.solve(model, strategy, **settings | own), **outputs)
 

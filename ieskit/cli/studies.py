@@ -103,7 +103,7 @@ def sweep(
         *(o for name in grid.get("strategy", [settings["strategy"]]) for o in find(name).options),
     }
     for name in grid.keys() - for_solve:  # a misspelt name is an error, and not a grid of failures
-        _changed(system, {name: grid[name][0]})
+        _changed_parts(system, {name: grid[name][0]})
     found = ieskit.sweep(make_model, grid, progress=not quiet, **settings, **options.parse_pairs(pairs))
     table = sweep_table(found)
     if as_json:
@@ -119,16 +119,16 @@ def sweep(
         raise click.exceptions.Exit(1)
 
 
-def _changed(system: "ieskit.System", values: dict[str, Any]) -> "ieskit.System":
-    from ieskit.system.changes import changed
+def _changed_parts(system: "ieskit.System", point: dict[str, Any]) -> dict[str, Any]:
+    from ieskit.system.changes import changed_parts
 
-    for name, value in values.items():
-        system = changed(system, name.removesuffix(SCALED), value, scale=name.endswith(SCALED))
-    return system
+    values = {name: value for name, value in point.items() if not name.endswith(SCALED)}
+    factors = {name.removesuffix(SCALED): value for name, value in point.items() if name.endswith(SCALED)}
+    return changed_parts(system, values, factors)
 
 
 def _changed_model(system: "ieskit.System", /, **values: Any) -> "ieskit.Model":
-    return ieskit.Model(_changed(system, values))
+    return ieskit.Model(system.replace(**_changed_parts(system, values)))
 
 
 @click.command()

@@ -14,7 +14,7 @@ import pandas as pd
 from ieskit.analysis.explanation import explain
 from ieskit.analysis.outcome import labelled_result
 from ieskit.analysis.result import Result
-from ieskit.analysis.summary import ENDINGS, not_exact
+from ieskit.analysis.summary import CUT_SHORT, ENDINGS, not_exact
 from ieskit.errors import IeskitError, Infeasible, OutOfTime, SolverError
 from ieskit.execution.exact import ExactSearch
 from ieskit.model.fingerprint import data_fingerprint, fingerprint
@@ -29,6 +29,7 @@ from ieskit.run.registry import Strategy
 from ieskit.run.run import Dispatch, Run
 from ieskit.run.settings import Settings
 from ieskit.solvers.clock import recording
+from ieskit.solvers.halt import watched
 from ieskit.tolerances import ACCEPTED_FLOW_ERROR, SMALLEST_GAP
 
 log = logging.getLogger(__name__)
@@ -74,7 +75,7 @@ class Call(ExitStack):
 
     def compile(self) -> None:
         start = time.time()
-        self.compiled = Compiled(self.model)
+        self.compiled = watched(lambda: Compiled(self.model), self.end)
         self.seconds["compile"] += time.time() - start
 
     def dispatch(self, commitment: np.ndarray) -> Attempt:
@@ -157,7 +158,7 @@ class Call(ExitStack):
         except (OutOfTime, KeyboardInterrupt) as ending:
             status = "time_limit" if isinstance(ending, OutOfTime) else "interrupted"
         if (found := search.best) is None:
-            return self._attempt(run, run.best, status, message="The run ended before the gas flows were exact.")
+            return self._attempt(run, run.best, status, message=CUT_SHORT)
 
         if search.proven_gap <= self.gap:
             status = "optimal"
@@ -188,6 +189,7 @@ class Call(ExitStack):
             status=status,
             strategy=run.strategy,
             lower_bound=run.lower_bound if np.isfinite(run.lower_bound) else None,
+            accuracy=run.accuracy,
             history=pd.DataFrame(run.history),
             bounds=bounds.replace([np.inf, -np.inf], np.nan),
         )

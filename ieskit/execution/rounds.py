@@ -11,6 +11,7 @@ import numpy as np
 
 from ieskit.analysis.outcome import labelled_result
 from ieskit.analysis.result import Result
+from ieskit.errors import InputError
 from ieskit.execution.call import Attempt, Call
 
 log = logging.getLogger(__name__)
@@ -22,7 +23,12 @@ OF_THE_SEARCH = ("strategy", "history", "bounds", "lower_bound")
 def in_rounds(call: Call) -> Result:
     best = labelled_result(call.compiled, None, status="no_solution", strategy="")
     while True:
-        search, rules = call.search(exact=False), len(call.model.constraints)
+        try:
+            search, rules = call.search(exact=False), len(call.model.constraints)
+        except InputError as refusal:  # the rules that were added have binaries, which this strategy does not take
+            if best.objective is None:
+                raise
+            return replace(best, status="feasible", message=f"The gap stays open. {refusal}")
         if search.commitment is None and best.objective is None:
             return search.result
         settled = search if search.commitment is None else _settled(call, search)

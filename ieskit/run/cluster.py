@@ -54,6 +54,7 @@ class Cluster(ExitStack):
         self._homes: dict[int, str] = {}
         self._earlier: dict[Hashable, list[bytes]] = defaultdict(list)
         self._unfinished: dict[int, tuple[str, Any]] = {}
+        self._beacon: Any = None
         self._shared = _shared_part(problem)
         with ExitStack() as undo:
             self.client = undo.enter_context(borrowed(client))
@@ -119,6 +120,8 @@ class Cluster(ExitStack):
                 return
             if time.time() > since + WITHOUT_WORKERS:
                 raise IeskitError(f"The cluster has had no workers for {WITHOUT_WORKERS} s.")
+            if self._beacon is None or self._beacon.done():  # an adaptive cluster adds workers only for a task
+                self._beacon = self.client.submit(int, key=f"ieskit-beacon-{uuid.uuid4().hex}")
             time.sleep(POLL)
 
     def _settle(self, keys: list[int]) -> None:
@@ -159,6 +162,7 @@ class Cluster(ExitStack):
             if self._unfinished:
                 self.client.run(_halt, self.name, on_error="ignore")
             held = [future for w in self._workers.values() for future in (w.workspace, *set(w.scenarios.values()))]
+            held += [] if self._beacon is None else [self._beacon]
             self.client.cancel([*(future for _, future in self._unfinished.values()), *held])
 
 

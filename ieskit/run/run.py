@@ -49,6 +49,14 @@ class Dispatch:
         return cls(x, float(problem.first.cost @ x + problem.first.offset + expected), scenarios)
 
 
+def _cancelled(problem: Problem, dispatch: Dispatch) -> float:
+    """How much of a schedule's costs its earnings make up for. A solver's error is relative to both."""
+    paid = np.abs(problem.first.cost) @ np.abs(dispatch.first_stage)
+    for weight, program, solution in zip(problem.probability, problem.scenarios, dispatch.scenarios, strict=True):
+        paid += weight * np.abs(program.cost) @ np.abs(np.asarray(solution.x)[: len(program.cost)])
+    return max(float(paid) - abs(dispatch.objective), 0.0) / 2
+
+
 class Run:
     """Solves, evaluates and keeps the best schedule and the best bound, whoever found them."""
 
@@ -74,6 +82,7 @@ class Run:
         self._dispatch_seconds = min(SECONDS_PER_ROW * rows / min(pool.workers, len(problem.scenarios)), time_limit / 2)
         self._dispatches_after = dispatches_after
         self._dollar = typical_cost(problem.scenarios[0].cost)
+        self.accuracy = SMALLEST_GAP * self._dollar  # a smaller difference between two objectives is none
         self._likely = NO_ROWS
         self._objectives: dict[bytes, float] = {}
         self.history: list[dict[str, Any]] = []
@@ -203,7 +212,7 @@ class Run:
         """How far a bound is below an objective, as a share of that."""
         if objective == np.inf:
             return np.inf
-        if (difference := objective - bound) <= SMALLEST_GAP * self._dollar:
+        if (difference := objective - bound) <= self.accuracy:
             return 0.0
         return difference / abs(objective) if objective else np.inf
 
@@ -272,6 +281,7 @@ class Run:
                 self._objectives[self._key(x)] = objective = dispatches[-1].objective
                 if objective < self.objective:
                     self.best = dispatches[-1]
+                    self.accuracy = SMALLEST_GAP * (self._dollar + _cancelled(problem, self.best))
                     self._improved()
         if stages:
             self._dispatch_seconds = 1.5 * (time.time() - start) / len(stages)

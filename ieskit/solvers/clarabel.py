@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ieskit.errors import SolverError, Unbounded
+from ieskit.memory import require_memory
 from ieskit.solvers.clock import seconds_until, timed
 from ieskit.solvers.halt import watched
 from ieskit.solvers.program import HEAD, LINEAR, Program, Solution, typical_cost
@@ -30,6 +31,7 @@ ROUGH = ATTEMPTS[0] | {"tol_feas": 1e-6, "tol_gap_abs": 1e-7, "tol_gap_rel": 1e-
 TOLERANCES = np.array([CONE_RESIDUAL, DUAL_RESIDUAL, CONE_RESIDUAL])
 LENIENT = TOLERANCES * [10, 100, 1000]
 OF_A_STEP = TOLERANCES * [1, 1000, 10]
+BYTES_PER_ENTRY = 400  # of a program's extent. Clarabel aborts the process if it cannot have them
 ORDINARY_TERM = 10.0  # a row whose terms add up to less is held to no smaller an error than one of this size
 
 
@@ -42,6 +44,7 @@ def solve_cone(program: Program, deadline: float = np.inf, curvature: sp.csr_arr
     """
     if seconds_until(deadline) == 0:
         return Solution("stopped")
+    require_memory(BYTES_PER_ENTRY * program.extent)
     tightened = _Bounds.from_single_rows(program)
     limits_cross, bounds = tightened is None, tightened or _Bounds.as_given(program)
     form = _StandardForm(program, bounds, curvature)

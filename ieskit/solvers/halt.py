@@ -1,7 +1,8 @@
 """Getting out of a solver call, at Ctrl-C or when it overruns its time.
 
-Python sees Ctrl-C only in the main thread, and only between its own instructions. So that thread never enters a
-solver: it waits for a helper that does. A solver that will not stop at once is left to finish on its own.
+Python sees Ctrl-C only in the main thread, and only between its own instructions. And HiGHS ties the thread that
+runs it to one number of threads. So a caller's thread never enters a solver: it waits for a helper that does. A solver
+that will not stop at once is left to finish on its own.
 """
 
 import threading
@@ -51,7 +52,7 @@ def watched(solve: Callable[[], Answer], deadline: float, cancel: Callable[[], A
     running = current().running
     running.add(cancel)
     try:
-        if threading.current_thread() is not threading.main_thread():
+        if threading.current_thread().name.startswith(THREAD_NAME):
             return solve()
         future: Future[Answer] = Future()
         threading.Thread(target=_fulfil, args=(future, solve), name=THREAD_NAME).start()

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ieskit.errors import OutOfTime, SolverError, Unbounded
+from ieskit.memory import require_memory
 from ieskit.solvers.clock import seconds_until, timed
 from ieskit.solvers.halt import watched
 from ieskit.solvers.program import Program, Solution, typical_cost
@@ -30,6 +31,7 @@ OPTIONS: dict[str, Any] = {
     "mip_heuristic_run_root_reduced_cost": False,
 }
 PATIENCE = 20  # times a solve from scratch, that one from an old basis may take
+BYTES_PER_ENTRY = 130  # of a program's extent, before any branching
 NO_NODE_LIMIT = 2**31 - 1
 
 
@@ -37,6 +39,7 @@ class Highs:
     """A program without cones. The relaxation keeps its basis from one solve to the next."""
 
     def __init__(self, program: Program, **options: Any) -> None:
+        require_memory(BYTES_PER_ENTRY * program.extent)
         self.scale = typical_cost(program.cost)
         self.integer = program.integer
         self._cold_seconds = self._run_started = 0.0
@@ -204,10 +207,10 @@ class Highs:
             status = highs.getModelStatus()
             if status in (Status.kOptimal, Status.kInfeasible, *STOPPED):
                 return status
+            if status == Status.kMemoryLimit:
+                raise MemoryError
             log.info("HiGHS ended as %s. Trying again from scratch.", status)
             highs.clearSolver()
-            if status == Status.kNotset:  # this thread has run HiGHS with another number of threads
-                highs.resetThreadScheduler(True)
         if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
             raise Unbounded("HiGHS finds that the objective has no lower limit.")
         raise SolverError(f"HiGHS ended as {highs.modelStatusToString(status)}, also without presolve.")

@@ -63,6 +63,11 @@ class Program:
         return np.where(self.kind == LINEAR, np.maximum(self.row_lower - value, value - self.row_upper), 0)
 
     @property
+    def extent(self) -> int:
+        """Its entries, rows and columns together, with which a solver's memory grows."""
+        return self.matrix.nnz + sum(self.matrix.shape)
+
+    @property
     def cone_of_row(self) -> np.ndarray:
         """The number of each row's cone, or −1."""
         return np.where(self.kind == LINEAR, -1, np.cumsum(self.kind == HEAD) - 1)

@@ -17,6 +17,7 @@ def solve(program: Program, gap: float, deadline: float, start: np.ndarray | Non
         for variable, value in zip(x, start, strict=False):
             model.setSolVal(guess, variable, value)
         model.addSol(guess)
+        model.setParam("heuristics/completesol/maxunknownrate", 1.0)  # the start is only the first stage
     model.setParams({"limits/gap": gap, "limits/time": min(seconds_until(deadline), 1e20)})
     model.setParam("misc/catchctrlc", False)
     watched(model.optimizeNogil, deadline, model.interruptSolve)

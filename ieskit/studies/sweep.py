@@ -24,6 +24,7 @@ from ieskit.run.pool import available_cores
 from ieskit.run.registry import SOLVE_ARGUMENTS, find
 from ieskit.run.settings import Settings
 from ieskit.studies.sweep_point import Outcome, Point
+from ieskit.system.timestamps import TIMESTAMP
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +79,14 @@ def sweep(
                 print(f"{done}/{len(points)}  {place}: {words}", file=sys.stderr, flush=True)
             if row.status == "interrupted":
                 break
-    return _on_grid(rows, axes)
+    return _with_timestamps(_on_grid([row.drop_vars(TIMESTAMP, errors="ignore") for row in rows], axes), rows)
+
+
+def _with_timestamps(grid: xr.Dataset, rows: list[xr.Dataset]) -> xr.Dataset:
+    """Only if all points have the same."""
+    stamps = [row[TIMESTAMP] for row in rows if TIMESTAMP in row.coords]
+    is_one = stamps and all(other.equals(stamps[0]) for other in stamps) and len(stamps[0]) == grid.sizes.get("time")
+    return grid.assign_coords({TIMESTAMP: stamps[0].variable}) if is_one else grid
 
 
 def _labelled(name: str, values: Any) -> dict[Any, Any]:

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import pickle
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -45,13 +46,16 @@ class Point:
     def __call__(self, stored: frozenset[str] | None) -> Outcome:
         """The model is always built, as only that shows whether its inputs have changed."""
         try:
+            started, options = time.time(), dict(self.for_solve)
             require_model(model := self.make_model(**self.for_model))
             key = ""
             if stored is not None:
                 key = _digest(self.method.encode(), model.name.encode(), fingerprint(Compiled(model)).encode())
                 if key in stored:
                     return Outcome(key)
-            return Outcome(key, solve(model, workers=1, **self.for_solve))
+            if (limit := options.get("time_limit")) is not None and limit > 0:  # building the model counts too
+                options["time_limit"] = max(limit - (time.time() - started), 0)
+            return Outcome(key, solve(model, workers=1, **options))
         except Exception as error:
             return Outcome(error=f"{type(error).__name__}: {error}")
 

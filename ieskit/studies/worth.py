@@ -56,6 +56,7 @@ def worth(
     `result` is the model's stochastic solution, which is found unless given.
     """
     require_model(model)
+    model.state_held_back()
     if model.risk or model.held_back:
         raise InputError("These values are worked out for a model without CVaR or lines that may fail.")
     settings: dict[str, Any] = {"gap": gap, "workers": workers, "client": client}

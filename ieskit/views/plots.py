@@ -21,7 +21,7 @@ from ieskit.tolerances import ACCEPTED_FLOW_ERROR
 from ieskit.views.figures import STYLE, panels, save
 from ieskit.views.network_plot import networks
 from ieskit.views.search_plots import convergence
-from ieskit.views.series import COLOURS, colours, of_scenario, output_by_kind
+from ieskit.views.series import COLOURS, colours, of_scenario, output_by_kind, time_ticks, time_title
 
 MOST_LINES = 10  # with more, a band shows their range
 MOST_CURVES = 60  # of wind
@@ -38,8 +38,11 @@ def plot(result: Result, kind: str, path: PathLike | None, scenario: str | None)
 def _time_axis(axes: Axes, result: Result) -> None:
     system = result.energy_system()
     axes.set_xlim(system.time[0] - 0.5, system.time[-1] + 0.5)
-    axes.set_xlabel("Hour" if system.step_hours == 1 else f"Step of {system.step_hours:g} h")
-    axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
+    axes.set_xlabel(time_title(system))
+    if ticks := time_ticks(system):
+        axes.set_xticks(list(ticks), list(ticks.values()))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
 
 
 def _edges(steps: Any) -> np.ndarray:

@@ -17,7 +17,9 @@ function chart(parent, title) {
 }
 
 function draw(element, traces, layout) {
-  const steps = data.time && data.time.length <= 24 ? { dtick: 1 } : {};
+  const ticks = Object.entries(data.ticks ?? {});
+  const stamps = { tickvals: ticks.map(([step]) => Number(step)), ticktext: ticks.map(([, at]) => at.replace("\n", "<br>")) };
+  const steps = ticks.length ? { ...stamps, automargin: true } : data.time && data.time.length <= 24 ? { dtick: 1 } : {};
   const common = { margin: { t: 8, r: 10, b: 44, l: 70 }, height: 300, font: { family: "system-ui, sans-serif" } };
   const xaxis = { title: { text: data.timeTitle }, ...steps };
   Plotly.react(element, traces, { ...common, xaxis, ...layout }, { responsive: true, displayModeBar: false });
@@ -29,7 +31,7 @@ function heatmap(element, grid, trace) {
   const rows = names.map((_, row) => row);
   const ticks = rows.filter((row) => row % every === 0);
   const yaxis = { tickvals: ticks, ticktext: ticks.map((row) => names[row]), autorange: "reversed", automargin: true };
-  const labels = names.map((name) => data.time.map(() => name));
+  const labels = names.map((name) => data.when.map((when) => `${name}, ${when}`));
   draw(element, [{ type: "heatmap", x: data.time, y: rows, z: grid.z, text: labels, ...trace }], {
     height: 60 + Math.max(ticks.length * 13, Math.min(names.length * 30, 180)),
     yaxis: { ...yaxis, zeroline: false, showgrid: false, tickfont: { size: 11 } },
@@ -50,7 +52,7 @@ function show(view) {
     heatmap(chart("charts", `${map.title} (${map.unit})`), map, {
       colorscale: [[0, "#f4f7fa"], [0.4, "#9cc3e4"], [0.75, "#e69f00"], [1, "#b2182b"]],
       colorbar: { thickness: 12, outlinewidth: 0 },
-      hovertemplate: `%{text}, time %{x}: %{z:,.2f} ${map.unit}<extra></extra>`,
+      hovertemplate: `%{text}: %{z:,.2f} ${map.unit}<extra></extra>`,
       ...(map.range ? { zmin: map.range[0], zmax: map.range[1] } : {}),
     });
   }
@@ -64,7 +66,7 @@ if (data.commitment) {
   heatmap(document.getElementById("commitment"), data.commitment, {
     colorscale: [[0, "#eef1f4"], [1, "#0072b2"]], zmin: 0, zmax: 1, showscale: false, xgap: 1, ygap: 1,
     customdata: data.commitment.z.map((row) => row.map((on) => (on ? "on" : "off"))),
-    hovertemplate: "%{text}, time %{x}: %{customdata}<extra></extra>",
+    hovertemplate: "%{text}: %{customdata}<extra></extra>",
   });
 }
 if (data.views.length) {

@@ -13,8 +13,9 @@ from ieskit.analysis.check import check
 from ieskit.analysis.result import Result
 from ieskit.analysis.summary import ENDINGS, bound_holds_for, flows, is_physical
 from ieskit.formats.files import PathLike, atomic
+from ieskit.system.timestamps import as_text
 from ieskit.tolerances import CHECK_QUANTITY
-from ieskit.views.series import colours, line_loading, of_scenario, output_by_kind
+from ieskit.views.series import colours, line_loading, of_scenario, output_by_kind, time_ticks, time_title
 
 MOST_SCENARIOS = 30  # in the picker: the dearest, and the most probable
 MOST_LINES = 25  # the busiest
@@ -82,10 +83,9 @@ def _data(result: Result, scenarios: list[str], is_dispatched: bool) -> dict[str
     }
     if is_dispatched:
         system = result.energy_system()
-        data |= {
-            "time": system.time.tolist(),
-            "timeTitle": "Hour" if system.step_hours == 1 else f"Step of {system.step_hours:g} h",
-        }
+        data |= {"time": system.time.tolist(), "timeTitle": time_title(system), "ticks": time_ticks(system)}
+        stamps = system.timestamps
+        data["when"] = [f"time {step}" for step in system.time] if stamps is None else as_text(stamps)
         data |= {"views": [_view(result, scenario) for scenario in (None, *scenarios)]}
         if result.commitment is not None and result.commitment.size:
             data["commitment"] = _grid(result.commitment)

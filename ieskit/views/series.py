@@ -6,12 +6,16 @@ import xarray as xr
 
 from ieskit.analysis.result import Result
 from ieskit.errors import InputError, did_you_mean
+from ieskit.system.system import System
+from ieskit.system.timestamps import as_text
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = {"Other thermal": "#6b6b6b", "Gas-fired": "#e69f00", "Wind": "#56b4e9", "Solar": "#f0e442"}
 COLOURS |= {"Batteries": "#009e73", "Unserved": "#d55e00", "Added components": "#cc79a7"}
 SPARE_COLOURS = ("#0072b2", "#882255", "#999933", "#44aa99", "#332288", "#aa4499", "#117733", "#ddcc77")
 NOISE = 1e-4  # MW
+MOST_TICKS = 8
+TICK_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48)
 
 
 def of_scenario(result: Result, array: xr.DataArray, scenario: str | None) -> xr.DataArray:
@@ -55,6 +59,27 @@ def output_by_kind(result: Result, scenario: str | None) -> pd.DataFrame:
             add(dispatch[name].clip(min=0), kind)
     table = pd.concat(parts, axis=1).T.groupby(level=0, sort=False).sum().T
     return table.loc[:, table.max() > NOISE]
+
+
+def time_title(system: System) -> str:
+    if (stamps := system.timestamps) is None:
+        return "Hour" if system.step_hours == 1 else f"Step of {system.step_hours:g} h"
+    zone = getattr(stamps.dtype, "tz", None)
+    return "Start of the step" + f" ({zone})" * (zone is not None)
+
+
+def time_ticks(system: System) -> dict[int, str]:
+    """Some steps with their times of day, and with the date where that is new. Empty without timestamps."""
+    if (stamps := system.timestamps) is None:
+        return {}
+    hours = next((h for h in TICK_HOURS if len(stamps) * system.step_hours <= MOST_TICKS * h), None)
+    every = max(round(hours / system.step_hours), 1) if hours else -(-len(stamps) // MOST_TICKS)
+    ticks, shown = {}, ""
+    for step, text in zip(stamps.index[::every], as_text(stamps.iloc[::every]), strict=True):
+        date, _, clock = text.rpartition(" ")
+        ticks[int(step)] = clock[:5] + f"\n{date}" * (date != shown)
+        shown = date
+    return ticks
 
 
 def colours(kinds: pd.Index) -> list[str]:

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from systems import TINY_ALL_ON, TINY_OPTIMUM, one_bus, random_system, wind
 
 import ieskit
@@ -135,3 +135,14 @@ def test_a_worker_with_another_version_is_reported_at_the_start(cluster, tiny_mo
             ieskit.solve(tiny_model, client=cluster.client)
     finally:
         cluster.client.run(lambda: delattr(__import__("ieskit"), "__version__"), workers=[worker])
+
+
+def test_an_adaptive_cluster_without_workers_is_woken(tiny_model):
+    private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp://", threads_per_worker=1, **private) as adaptive,
+        Client(adaptive, set_as_default=False) as client,
+    ):
+        adaptive.adapt(minimum=0, maximum=1, interval="100ms")
+        result = ieskit.solve(tiny_model, "mph", client=client, time_limit=120)
+    assert result.objective == pytest.approx(TINY_OPTIMUM, rel=1e-6)
