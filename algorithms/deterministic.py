@@ -5,14 +5,13 @@ from ieskit.strategy import Infeasible, Problem, Run, Subproblem, register
 
 @register("deterministic")
 def deterministic(problem: Problem, run: Run, *, scenario: str | int | None = None) -> None:
-    """Commit for the expected wind, or for the named `scenario`, then dispatch all scenarios."""
+    """Commit for the mean scenario, or for the named `scenario`, then dispatch all scenarios."""
     problem.require_separable()
     day = problem.mean() if scenario is None else problem.scenarios[problem.index(str(scenario))]
     is_relaxation = scenario is None and problem.mean_is_bound
     try:
-        plan = Subproblem(problem.first, [day], [problem.probability.sum()], deadline=run.deadline).solve(
-            run.gap / 2, run.deadline
-        )
+        subproblem = Subproblem(problem.first, [day], [problem.probability.sum()], deadline=run.deadline)
+        plan = subproblem.solve(run.gap / 2, run.deadline)
         if plan.x is None:
             raise Infeasible
     except Infeasible:

@@ -22,9 +22,9 @@ from pyomo.core.expr import LinearExpression
 
 from ieskit.algorithms.hedging import cost_proportional
 from ieskit.cli.options import model as load
-from ieskit.problem.compile import Compiled
-from ieskit.problem.cuts import cone_values, tangents
+from ieskit.decomposition.cuts import cone_values, tangents
 from ieskit.solvers.program import HEAD, LINEAR, TAIL
+from ieskit.stochastic.compile import Compiled
 from ieskit.strategy import Problem, Program, extensive_form, solve_relaxed
 
 FLOW_FACTORS = (0.5, 1.0, 1.5)  # tangents at these multiples of the relaxed optimum's flow

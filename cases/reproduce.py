@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import ieskit
-from ieskit.formats.files import atomic
-from ieskit.run.pool import available_cores
+from ieskit.engine.workers.pool import available_cores
 from ieskit.studies.compare import generation_costs
+from ieskit.support.files import atomic
 from ieskit.views.figures import save
 from ieskit.views.plots import draw_dispatch
 from ieskit.views.search_plots import draw_inconsistency, plot_bounds

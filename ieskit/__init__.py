@@ -8,11 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ieskit.analysis.check import check as check
-    from ieskit.analysis.result import Result as Result
-    from ieskit.analysis.result_file import read_result as read_result
     from ieskit.api import evaluate as evaluate
     from ieskit.api import solve as solve
+    from ieskit.engine.registry import register as register
+    from ieskit.engine.registry import strategies as strategies
     from ieskit.errors import IeskitError as IeskitError
     from ieskit.errors import InputError as InputError
     from ieskit.errors import InputWarning as InputWarning
@@ -24,39 +23,39 @@ if TYPE_CHECKING:
     from ieskit.model.pipe_laws import Cone as Cone
     from ieskit.model.pipe_laws import Envelope as Envelope
     from ieskit.model.pipe_laws import Piecewise as Piecewise
-    from ieskit.run.registry import register as register
-    from ieskit.run.registry import strategies as strategies
+    from ieskit.result import Result as Result
+    from ieskit.result import read_result as read_result
+    from ieskit.results.check import check as check
+    from ieskit.stochastic.smps.reader import read_smps as read_smps
+    from ieskit.stochastic.smps.writer import write_smps as write_smps
+    from ieskit.stochastic.two_stage import TwoStage as TwoStage
     from ieskit.studies.compare import compare as compare
     from ieskit.studies.out_of_sample import out_of_sample as out_of_sample
     from ieskit.studies.sweep import sweep as sweep
     from ieskit.studies.worth import worth as worth
     from ieskit.system.suspicions import validate as validate
     from ieskit.system.system import System as System
-    from ieskit.twostage.model import TwoStage as TwoStage
-    from ieskit.twostage.smps_reader import read_smps as read_smps
-    from ieskit.twostage.smps_writer import write_smps as write_smps
     from ieskit.views.search_plots import plot_sweep as plot_sweep
 
 _MODULES = {
-    "analysis.check": ["check"],
-    "analysis.result": ["Result"],
-    "analysis.result_file": ["read_result"],
     "api": ["evaluate", "solve"],
+    "engine.registry": ["register", "strategies"],
     "errors": ["IeskitError", "InputError", "InputWarning", "SolverError"],
     "formats.cases": ["read_case", "write_case"],
     "formats.ndbc": ["read_ndbc"],
     "model.model": ["Model"],
     "model.pipe_laws": ["Cone", "Envelope", "Piecewise"],
-    "run.registry": ["register", "strategies"],
+    "result": ["Result", "read_result"],
+    "results.check": ["check"],
+    "stochastic.smps.reader": ["read_smps"],
+    "stochastic.smps.writer": ["write_smps"],
+    "stochastic.two_stage": ["TwoStage"],
     "studies.compare": ["compare"],
     "studies.out_of_sample": ["out_of_sample"],
     "studies.sweep": ["sweep"],
     "studies.worth": ["worth"],
     "system.suspicions": ["validate"],
     "system.system": ["System"],
-    "twostage.model": ["TwoStage"],
-    "twostage.smps_reader": ["read_smps"],
-    "twostage.smps_writer": ["write_smps"],
     "views.search_plots": ["plot_sweep"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
@@ -69,7 +68,7 @@ def __getattr__(name: str) -> Any:
     if name in ("components", "strategy", "testing", "wind"):
         return import_module(f"ieskit.{name}")
     if name == "__version__":
-        return import_module("importlib.metadata").version("ieskit")
+        return import_module("ieskit.support.version").version()
     raise AttributeError(f"module 'ieskit' has no attribute {name!r}")
 
 

@@ -1,26 +1,28 @@
-"""Solving a model, and pricing given decisions."""
+"""`solve` and `evaluate`, where the two halves meet: the engine finds an outcome, and here it gets its system."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ieskit.algorithms.gas_price import price_and_commit
-from ieskit.analysis.result import Result
-from ieskit.errors import InputError, did_you_mean
-from ieskit.execution import execute, require_model
+from ieskit.engine.execute import execute, require_model
+from ieskit.engine.outcome import Outcome
+from ieskit.engine.registry import Strategy, find
+from ieskit.engine.run import Run
+from ieskit.engine.settings import Settings
+from ieskit.errors import InputError
 from ieskit.formats.commitment import as_commitment
-from ieskit.formats.files import PathLike
 from ieskit.model.model import Model
-from ieskit.problem.labels import Columns
-from ieskit.problem.operands import by_label
-from ieskit.problem.problem import Problem
-from ieskit.problem.statement import Statement
-from ieskit.run.registry import Strategy, find
-from ieskit.run.run import Run
-from ieskit.run.settings import Settings
-from ieskit.tolerances import DEFAULT_GAP, EVALUATION_GAP
+from ieskit.result import Result
+from ieskit.stochastic.decisions import as_vector
+from ieskit.stochastic.problem import Problem
+from ieskit.stochastic.statement import Statement
+from ieskit.strategy.pricing import search_the_rest
+from ieskit.support.files import PathLike
+from ieskit.tolerances import DEFAULT_GAP, EVALUATION_GAP, STILL
 
 
 def solve(
@@ -50,7 +52,7 @@ def solve(
         options, checkpoint = options | {"checkpoint": checkpoint}, None
     chosen.check(options)
     settings = Settings(gap, time_limit, workers, client, progress, callback, exact, checkpoint)
-    return execute(model, chosen, options, settings)
+    return _result(model, execute(model, chosen, options, settings))
 
 
 def evaluate(
@@ -61,40 +63,53 @@ def evaluate(
     It may also be first-stage variables by name, such as `result.decisions`. Those not given are optimised.
     """
     require_model(model)
-    given = _as_vector(model, commitment)
+    given = as_vector(model, _by_name(model, commitment))
 
     def dispatch(problem: Problem, run: Run) -> str:
         fixed = given / problem.units
         if np.isnan(fixed).any():
-            price_and_commit(problem, run, fixed=fixed)
+            search_the_rest(run, fixed)
         else:
             run.evaluate(fixed)
         return "infeasible" if run.best is None else "feasible"
 
     settings = Settings(EVALUATION_GAP, workers=workers, client=client, exact=exact)
-    return execute(model, Strategy("evaluate", dispatch), {}, settings, given)
+    return _result(model, execute(model, Strategy("evaluate", dispatch), {}, settings, given))
 
 
-def _as_vector(model: Statement, decisions: Any) -> np.ndarray:
-    if not isinstance(decisions, Mapping):
-        if not isinstance(model, Model):
-            raise InputError("Give the first-stage variables by name, as in result.decisions.")
-        decisions = {"on": as_commitment(decisions, model.system)} if len(model.system.units) else {}
-    columns = Columns(model)
-    vector, known = np.full(columns.decisions, np.nan), [name for name, stage in columns.stage.items() if stage == 0]
-    for name, values in decisions.items():
-        if name not in known:
-            raise InputError(f'The model has no first-stage decision "{name}".{did_you_mean(name, known)}')
-        at = columns.where[name]
-        values = by_label(values, dict(at.indexes), model.linopy)
-        try:
-            values = values if isinstance(values, xr.DataArray) else at.copy(data=np.broadcast_to(values, at.shape))
-            ordered = (
-                values.sel({dim: at.indexes[dim] for dim in values.indexes}).broadcast_like(at).transpose(*at.dims)
-            )
-            vector[at.to_numpy()[at >= 0]] = ordered.to_numpy()[at >= 0]
-        except (KeyError, ValueError, IndexError):
-            raise InputError(
-                f'The decision "{name}" needs a number for each {" and ".join(map(str, at.dims))}.'
-            ) from None
-    return vector
+def _by_name(model: Statement, commitment: Any) -> Mapping[str, Any]:
+    if isinstance(commitment, Mapping):
+        return commitment
+    if not isinstance(model, Model):
+        raise InputError("Give the first-stage variables by name, as in result.decisions.")
+    return {"on": as_commitment(commitment, model.system)} if len(model.system.units) else {}
+
+
+def _result(model: Statement, outcome: Outcome) -> Result:
+    if not isinstance(model, Model):
+        return Result(**vars(outcome))
+    return Result(
+        **vars(outcome),
+        system=model.system,
+        commitment=None if outcome.objective is None else _commitment(model, outcome.dispatch),
+        pipe_law={"name": type(model.pipe_law).__name__, **asdict(model.pipe_law)},
+        directions=_directions(model, outcome.dispatch),
+        either_way=(model.directions == 0).rename("either_way"),
+    )
+
+
+def _commitment(model: Model, dispatch: xr.Dataset) -> xr.DataArray:
+    time = model.system.time
+    without_units = xr.DataArray(np.zeros((0, len(time))), [pd.Index([], object, name="unit"), time])
+    return dispatch.get("on", without_units).round().astype(int).rename("on")
+
+
+def _directions(model: Model, dispatch: xr.Dataset) -> xr.DataArray:
+    """Those that were given, and elsewhere that of the expected flow."""
+    is_open = model.directions == 0
+    directions = model.directions.where(~is_open, 1)
+    if not is_open.any() or "gas_flow" not in dispatch:
+        return directions
+    flow = dispatch["gas_flow"]
+    is_backward = (flow * model.probability).sum("scenario") < -STILL * abs(flow).max()
+    return directions.where(~(is_open & is_backward), -1)

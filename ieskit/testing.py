@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ieskit.analysis.check import check
-from ieskit.analysis.result import Result
 from ieskit.api import evaluate, solve
+from ieskit.engine.execute import execute
+from ieskit.engine.registry import Strategy
+from ieskit.engine.run import Run
+from ieskit.engine.settings import Settings
 from ieskit.errors import IeskitError, InputError
-from ieskit.execution import execute
 from ieskit.model.model import Model
-from ieskit.problem.problem import Problem
-from ieskit.run.registry import Strategy
-from ieskit.run.run import Run
-from ieskit.run.settings import Settings
+from ieskit.result import Result
+from ieskit.results.check import check
+from ieskit.stochastic.problem import Problem
 from ieskit.system.system import System
 
 __all__ = ["check_strategy"]

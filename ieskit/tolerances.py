@@ -1,6 +1,7 @@
 """Every numerical tolerance of the solution methods."""
 
 INPUT_NOISE = 1e-6  # relative, or absolute below 1: a number that is no further past its limit is taken as on it
+PROBABILITY_SLACK = 1e-4  # how far from 1 the probabilities may sum, as rounding in a file leaves them
 DEFAULT_GAP = 1e-4  # relative
 EVALUATION_GAP = 1e-6  # relative: for the decisions that `evaluate` is not given
 SMALLEST_GAP = 1e-7  # relative: the solvers' own accuracy, which stands in for a smaller request

@@ -11,8 +11,8 @@ from systems import shared
 
 import ieskit
 from ieskit.cli import main
-from ieskit.limits import LIMITS
-from ieskit.run.registry import find
+from ieskit.engine.registry import find
+from ieskit.support.limits import LIMITS
 from ieskit.system import schema, spec, system
 
 ROOT = Path(__file__).parents[1]

@@ -11,7 +11,7 @@ import ieskit
 from ieskit.cli import options
 
 if TYPE_CHECKING:
-    from ieskit.analysis.result import Result
+    from ieskit.result import Result
 
 out = options.output("--out", "Save the result as a netCDF file, or its tables as .xlsx.")
 report = options.output(
@@ -40,9 +40,9 @@ def solve(
 ) -> None:
     """Find the commitment for a case, or solve an SMPS problem, FILE.cor."""
     started, own = time.time(), options.parse_pairs(pairs)
+    from ieskit.engine.execute import out_of_time
+    from ieskit.engine.registry import find
     from ieskit.errors import OutOfTime
-    from ieskit.execution import out_of_time
-    from ieskit.run.registry import find
     from ieskit.solvers.halt import watched
 
     find(strategy).check(own)
@@ -51,7 +51,7 @@ def solve(
     try:
         model = watched(lambda: options.model(case, changes), end) if end < math.inf else options.model(case, changes)
     except OutOfTime:
-        _finish(out_of_time(Path(case[0]).stem, strategy, started), **outputs)
+        _finish(ieskit.Result(**vars(out_of_time(Path(case[0]).stem, strategy, started))), **outputs)
         return
     if cvar := settings.pop("cvar"):
         model.set_cvar(*cvar)
@@ -82,7 +82,7 @@ def evaluate(case: tuple[str, ...], commitment: str, changes: tuple[str, ...], *
 @click.command()
 def strategies() -> None:
     """List the strategies and their options."""
-    from ieskit.run.registry import find
+    from ieskit.engine.registry import find
 
     for name in ieskit.strategies():
         try:

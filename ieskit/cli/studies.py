@@ -90,7 +90,7 @@ def sweep(
     case: tuple[str, ...], vary: tuple[str, ...], scale: tuple[str, ...], pairs: tuple[str, ...], **settings: Any
 ) -> None:
     """Solve at every point of a grid. The exit status is 1 if any point has no schedule."""
-    from ieskit.run.registry import SOLVE_ARGUMENTS, find
+    from ieskit.engine.registry import SOLVE_ARGUMENTS, find
     from ieskit.studies.sweep_files import save_sweep, sweep_table
 
     out, plot, as_json, quiet = (settings.pop(name) for name in ("out", "plot", "as_json", "quiet"))

@@ -10,13 +10,13 @@ import pandas as pd
 from ieskit.errors import InputWarning
 from ieskit.formats import coupling, netcdf, workbook
 from ieskit.formats.detection import Link, read_any, suffix_of
-from ieskit.formats.files import PathLike
 from ieskit.formats.folder import write_folder
-from ieskit.formats.reading import Reading, expecting
+from ieskit.formats.reading import Reading
+from ieskit.support.files import PathLike, expecting
 from ieskit.system.cells import Source, as_frame, typed_series
 from ieskit.system.schema import SERIES
+from ieskit.system.steps import number_steps
 from ieskit.system.system import System
-from ieskit.system.timestamps import number_steps
 
 WRITERS = {".xlsx": workbook.write_workbook, ".nc": netcdf.write_netcdf}
 

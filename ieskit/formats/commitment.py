@@ -9,10 +9,10 @@ import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
 from ieskit.formats.csv_table import read_csv
+from ieskit.support.timestamps import steps_at
 from ieskit.system.cells import Source, as_frame, header_key, typed
 from ieskit.system.spec import Column
 from ieskit.system.system import System
-from ieskit.system.timestamps import steps_at
 
 UNIT = Column("unit", "", "The unit's name", required=True, kind="text")
 STATE = Column("on", "", "1 if the unit is on", required=True, kind="whole", at_least=0, at_most=1)

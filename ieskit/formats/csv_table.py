@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ieskit.errors import InputError, InputWarning
-from ieskit.formats.files import read_text
 from ieskit.formats.reading import Reading
-from ieskit.limits import allowed, require_within
+from ieskit.support.files import read_text
+from ieskit.support.limits import allowed, require_within
 from ieskit.system.cells import Source, header_key
 from ieskit.system.schema import TABLES
-from ieskit.system.timestamps import TIME_HEADERS
+from ieskit.system.steps import TIME_HEADERS
 
 SEPARATORS = ",;\t|"
 HEADER_WITHIN = 30  # lines: titles and notes may stand above the header

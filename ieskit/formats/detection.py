@@ -10,8 +10,8 @@ from ieskit import cases
 from ieskit.errors import InputError, did_you_mean
 from ieskit.formats import folder, foreign, gaslib, matgas, matlab, matpower, netcdf, pglib_uc, pypsa, workbook
 from ieskit.formats.csv_table import parse_tables
-from ieskit.formats.files import read_text
-from ieskit.formats.reading import Reading, expecting
+from ieskit.formats.reading import Reading
+from ieskit.support.files import expecting, read_text
 from ieskit.system.schema import SERIES, TABLES
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ieskit.errors import InputError, InputWarning
 from ieskit.formats.csv_table import parse_tables, write_csv
-from ieskit.formats.files import atomic, read_text
 from ieskit.formats.reading import Reading
 from ieskit.formats.settings import settings_from_toml, settings_to_toml
+from ieskit.support.files import atomic, read_text
 from ieskit.system import synonyms
 from ieskit.system.cells import Source
 from ieskit.system.schema import SERIES, TABLES

@@ -12,10 +12,10 @@ import numpy as np
 from defusedxml import ElementTree
 
 from ieskit.errors import InputError
-from ieskit.formats.files import checked_archive, decode, read_bytes
 from ieskit.formats.foreign import require_not_foreign
 from ieskit.formats.reading import Reading
 from ieskit.formats.steady_gas import RESISTORS_AS_PIPES, as_pipe, balance_nomination, pipe_limits
+from ieskit.support.files import checked_archive, decode, read_bytes
 
 ATMOSPHERE = 1.01325  # bar
 # What each unit measures, and the factor and offset to bar, m, kSm³/h, K, kg/m³, kg/kmol and MJ/m³.

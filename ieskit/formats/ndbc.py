@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ieskit.errors import InputError
-from ieskit.formats.files import PathLike, decode, read_bytes
-from ieskit.limits import allowed, require_within
+from ieskit.support.files import PathLike, decode, read_bytes
+from ieskit.support.limits import allowed, require_within
 
 MISSING_WORDS = ("mm", "nan", "na", "n/a", "")
 MISSING_FROM = 99.0  # m/s: the archives write 99.0, and some columns 999 or 9999

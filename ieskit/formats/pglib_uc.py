@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ieskit.errors import InputError
-from ieskit.formats.reading import Reading, expecting
-from ieskit.limits import require_within
+from ieskit.formats.reading import Reading
+from ieskit.support.files import expecting
+from ieskit.support.limits import require_within
 
 ROUNDED = 1e-4  # relative: how far the end of a cost curve may be from the greatest output
 BUS = "system"

@@ -1,16 +1,14 @@
 """What a reader makes of one file, before it is joined to others and validated."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ieskit.errors import IeskitError, InputError, some
+from ieskit.errors import some
 from ieskit.system.cells import Source
 from ieskit.system.schema import SERIES, TABLES
 
@@ -91,17 +89,3 @@ class Reading:
 
 def _slope(a: tuple[float, float], b: tuple[float, float]) -> float:
     return (b[1] - a[1]) / (b[0] - a[0]) if b[0] > a[0] else np.inf
-
-
-@contextmanager
-def expecting(path: Path, what: str) -> Iterator[None]:
-    """For whatever a reader has no message of its own for."""
-    try:
-        with np.errstate(all="ignore"):  # what is not finite is refused when the tables are validated
-            yield
-    except IeskitError:
-        raise
-    except KeyError as error:
-        raise InputError(f"{path.name}: {what} needs {error} here, and it is missing.") from error
-    except (ValueError, TypeError, IndexError, AttributeError, ArithmeticError, RecursionError) as error:
-        raise InputError(f"{path.name}: this does not have the form of {what}: {error}.") from error

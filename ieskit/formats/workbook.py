@@ -13,10 +13,10 @@ import pandas as pd
 
 from ieskit.errors import IeskitError, InputError, InputWarning
 from ieskit.formats.csv_table import guard, parse_csv, parse_tables, within_limits
-from ieskit.formats.files import atomic, checked_archive
 from ieskit.formats.reading import Reading
 from ieskit.formats.settings import as_arguments, stated_settings
-from ieskit.limits import require_within
+from ieskit.support.files import atomic, checked_archive
+from ieskit.support.limits import require_within
 from ieskit.system import synonyms
 from ieskit.system.cells import Source, header_key
 from ieskit.system.schema import SERIES, TABLES

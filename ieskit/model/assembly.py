@@ -7,7 +7,7 @@ from ieskit.model import gas, grid, heat, pipes, reserve, stores, switches, unit
 from ieskit.model.builder import Builder
 from ieskit.model.component import Component, registered
 from ieskit.model.pipe_laws import PipeLaw
-from ieskit.problem.statement import Statement
+from ieskit.stochastic.statement import Statement
 from ieskit.system.schema import SERIES, TABLES
 from ieskit.system.system import System
 

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
-from ieskit.model.quick import QuickVariable, quick
-from ieskit.problem.alignment import in_one_order
-from ieskit.problem.operands import by_label
-from ieskit.problem.statement import Expression, Linear, Statement, expression
+from ieskit.stochastic.alignment import in_one_order
+from ieskit.stochastic.linopy_internals import QuickVariable, quick
+from ieskit.stochastic.operands import by_label
+from ieskit.stochastic.statement import Expression, Linear, Statement, expression
 from ieskit.system.system import System
 
 

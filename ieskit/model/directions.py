@@ -12,16 +12,16 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
+from ieskit.decomposition.convex import solve_relaxed
 from ieskit.errors import Infeasible, InputError
 from ieskit.model.assembly import assemble
 from ieskit.model.builder import Builder
 from ieskit.model.pipe_laws import Along, PipeLaw
-from ieskit.problem.compile import Compiled
-from ieskit.problem.convex import solve_relaxed
-from ieskit.problem.statement import Statement
 from ieskit.solvers.program import Program
-from ieskit.system.pipe_constants import pipe_table
+from ieskit.stochastic.compile import Compiled
+from ieskit.stochastic.statement import Statement
 from ieskit.system.system import System
+from ieskit.system.weymouth import pipe_table
 
 MOST_ROUNDS = 30
 SETTLED_ROUNDS = 4  # without a change of direction

@@ -5,7 +5,7 @@ import xarray as xr
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
 from ieskit.model.network import add_balance, add_shedding
-from ieskit.problem.statement import Expression, Linear
+from ieskit.stochastic.statement import Expression, Linear
 from ieskit.system.schema import TABLES
 
 

@@ -8,7 +8,7 @@ from ieskit.model.component import Component
 from ieskit.model.network import add_balance, add_shedding
 from ieskit.model.one_way import OneWay
 from ieskit.model.outages import Outages
-from ieskit.problem.statement import Linear
+from ieskit.stochastic.statement import Linear
 from ieskit.system.networks import islands
 from ieskit.system.schema import BUILT_IN, TABLES
 from ieskit.system.system import System

@@ -7,15 +7,16 @@ from typing import Literal
 import xarray as xr
 
 from ieskit.errors import InputError
-from ieskit.limits import require_within
-from ieskit.memory import require_memory, saying_what_to_reduce
 from ieskit.model.assembly import assemble
 from ieskit.model.directions import directions_of
+from ieskit.model.domain import EnergyDomain
 from ieskit.model.pipe_laws import Cone, PipeLaw
-from ieskit.problem.statement import Statement
+from ieskit.stochastic.statement import Statement
+from ieskit.support.limits import require_within
+from ieskit.support.memory import require_memory, saying_what_to_reduce
+from ieskit.support.timestamps import TIMESTAMP
 from ieskit.system.schema import TABLES
 from ieskit.system.system import System
-from ieskit.system.timestamps import TIMESTAMP
 from ieskit.wind.scenarios import with_scenarios
 
 BYTES_PER_ELEMENT = 250  # about the least that a model takes, for each component, step and scenario
@@ -59,6 +60,11 @@ class Model(Statement):
     def sizes(self) -> dict[str, int]:
         """What makes the model large."""
         return _sizes(self.system)
+
+    @property
+    def domain(self) -> EnergyDomain:
+        """What the engine asks about energy systems."""
+        return EnergyDomain(self, self.system)
 
     def __repr__(self) -> str:
         return f"<Model of {self.system!r}: {self.linopy.nvars} variables, {self.linopy.ncons} constraints>"

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ieskit.errors import InputError
-from ieskit.problem.statement import Statement
+from ieskit.stochastic.statement import Statement
 from ieskit.tolerances import BOTH_WAYS
 
 

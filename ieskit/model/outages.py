@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 
 from ieskit.errors import InputError, InputWarning, some
 from ieskit.model.builder import at
-from ieskit.problem.statement import Statement
+from ieskit.stochastic.statement import Statement
 from ieskit.system.networks import ends
 from ieskit.system.system import System
 from ieskit.tolerances import OUTAGE_OVERLOAD, SOLE_PATH

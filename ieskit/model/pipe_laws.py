@@ -12,8 +12,8 @@ import xarray as xr
 from ieskit.errors import InputError
 from ieskit.model.builder import Builder, at
 from ieskit.model.gas import end_labels, end_pressures
-from ieskit.problem.modes import Family, Mode
-from ieskit.problem.statement import Expression
+from ieskit.stochastic.modes import Family, Mode
+from ieskit.stochastic.statement import Expression
 
 WEYMOUTH = "weymouth"  # the name of the law's cones, and of its branches
 

@@ -8,9 +8,9 @@ from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
 from ieskit.model.gas import carry, end_pressures
 from ieskit.model.pipe_laws import Network
-from ieskit.problem.statement import Linear
-from ieskit.system.pipe_constants import pipe_table
+from ieskit.stochastic.statement import Linear
 from ieskit.system.schema import TABLES
+from ieskit.system.weymouth import pipe_table
 
 
 class Pipes(Component):

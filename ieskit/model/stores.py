@@ -7,7 +7,7 @@ from ieskit.model.builder import Builder
 from ieskit.model.component import Component
 from ieskit.model.gas import least_level
 from ieskit.model.one_way import OneWay
-from ieskit.problem.statement import Linear
+from ieskit.stochastic.statement import Linear
 from ieskit.system.schema import TABLES
 
 

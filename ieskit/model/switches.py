@@ -14,7 +14,7 @@ import xarray as xr
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
 from ieskit.model.gas import carry, end_labels, end_pressures
-from ieskit.problem.modes import Family, Mode
+from ieskit.stochastic.modes import Family, Mode
 from ieskit.system.schema import TABLES
 
 SHUT = (0, 0)  # the limits of the flow

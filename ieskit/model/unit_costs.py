@@ -6,7 +6,7 @@ import xarray as xr
 
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
-from ieskit.problem.statement import Linear
+from ieskit.stochastic.statement import Linear
 from ieskit.system.curves import rises
 from ieskit.system.schema import TABLES
 

@@ -8,7 +8,7 @@ from ieskit.errors import InputError
 from ieskit.model.builder import Builder, finite
 from ieskit.model.component import Component
 from ieskit.model.unit_costs import add_quadratic_cost
-from ieskit.problem.statement import Linear
+from ieskit.stochastic.statement import Linear
 from ieskit.system.schema import BUILT_IN, TABLES
 
 UNLIMITED = 100  # times all that the system can take: a larger p_max is one that cannot bind

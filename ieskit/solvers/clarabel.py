@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ieskit.errors import SolverError, Unbounded
-from ieskit.memory import require_memory
 from ieskit.solvers.clock import seconds_until, timed
 from ieskit.solvers.halt import watched
 from ieskit.solvers.program import HEAD, LINEAR, Program, Solution, typical_cost
+from ieskit.support.memory import require_memory
 from ieskit.tolerances import CONE_RESIDUAL, DUAL_RESIDUAL, FEASIBILITY
 
 log = logging.getLogger(__name__)

@@ -11,10 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ieskit.errors import OutOfTime, SolverError, Unbounded
-from ieskit.memory import require_memory
 from ieskit.solvers.clock import seconds_until, timed
 from ieskit.solvers.halt import watched
 from ieskit.solvers.program import Program, Solution, typical_cost
+from ieskit.support.memory import require_memory
 
 log = logging.getLogger(__name__)
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ieskit.analysis.result import Result
 from ieskit.api import solve
+from ieskit.engine.registry import SOLVE_ARGUMENTS, find
 from ieskit.errors import InputError
 from ieskit.formats.csv_table import write_csv
-from ieskit.formats.files import PathLike, atomic
-from ieskit.problem.statement import Statement
-from ieskit.run.registry import SOLVE_ARGUMENTS, find
+from ieskit.result import Result
+from ieskit.stochastic.statement import Statement
+from ieskit.support.files import PathLike, atomic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

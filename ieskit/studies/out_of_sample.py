@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ieskit.analysis.result import Result
 from ieskit.api import evaluate
 from ieskit.errors import IeskitError, require
 from ieskit.model import pipe_laws
 from ieskit.model.model import Model
+from ieskit.result import Result
 from ieskit.system.system import System
 from ieskit.tolerances import CHECK_QUANTITY
 

@@ -15,23 +15,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ieskit.analysis.result import HEADLINE, Result
-from ieskit.analysis.result_file import read_result
+from ieskit.engine.registry import SOLVE_ARGUMENTS, find
+from ieskit.engine.settings import Settings
+from ieskit.engine.workers.pool import available_cores
 from ieskit.errors import InputError, require
-from ieskit.formats.files import PathLike
-from ieskit.problem.statement import Statement
-from ieskit.run.pool import available_cores
-from ieskit.run.registry import SOLVE_ARGUMENTS, find
-from ieskit.run.settings import Settings
-from ieskit.studies.sweep_point import Outcome, Point
-from ieskit.system.timestamps import TIMESTAMP
+from ieskit.result import Result, read_result
+from ieskit.results.record import HEADLINE
+from ieskit.stochastic.statement import Statement
+from ieskit.studies.sweep_point import Answer, Point
+from ieskit.support.files import PathLike
+from ieskit.support.timestamps import TIMESTAMP
 
 log = logging.getLogger(__name__)
 
 FIGURES = (*HEADLINE[2:], "unserved_energy", "unserved_gas", "weymouth_error", "cvar")
 POLL = 0.1  # seconds
 
-Outcomes = Generator[tuple[int, Outcome], None, None]  # each with the number of its point, as they end
+Outcomes = Generator[tuple[int, Answer], None, None]  # each with the number of its point, as they end
 
 
 def sweep(
@@ -130,7 +130,7 @@ def _on_dask(points: list[Point], stored: frozenset[str] | None, client: Any, co
     """A point is one task, and waits for no other, so a sweep cannot deadlock a cluster."""
     import cloudpickle
 
-    from ieskit.run.clients import borrowed, local_processes, wrong_versions
+    from ieskit.engine.workers.clients import borrowed, local_processes, wrong_versions
 
     with ExitStack() as stack:
         if client is None:  # processes, as building a model holds the GIL
@@ -154,14 +154,14 @@ def _on_dask(points: list[Point], stored: frozenset[str] | None, client: Any, co
                 except TimeoutError:  # its worker has just died, and dask will run it again
                     continue
                 except Exception as error:
-                    outcome = Outcome(error=f"{type(error).__name__}: {error}")
+                    outcome = Answer(error=f"{type(error).__name__}: {error}")
                 pending.pop(number).release()
                 yield number, outcome
             replenish()
             time.sleep(POLL)
 
 
-def _kept(outcome: Outcome, folder: Path | None, point: Point) -> xr.Dataset:
+def _kept(outcome: Answer, folder: Path | None, point: Point) -> xr.Dataset:
     """Store a new result, or open the stored one. Returns its row of the Dataset."""
     file, result = None if folder is None or outcome.error else folder / f"{outcome.key}.nc", outcome.result
     if file is not None and result is None:

@@ -6,9 +6,9 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.formats.csv_table import write_csv
-from ieskit.formats.files import atomic
 from ieskit.formats.netcdf import write_groups
 from ieskit.formats.workbook import write_sheets
+from ieskit.support.files import atomic
 
 
 def sweep_table(sweep: xr.Dataset) -> pd.DataFrame:

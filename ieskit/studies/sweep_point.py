@@ -10,20 +10,19 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import ieskit
 import ieskit.algorithms
-from ieskit.analysis.result import Result
 from ieskit.api import solve
-from ieskit.execution import require_model
+from ieskit.engine import registry
+from ieskit.engine.execute import require_model
 from ieskit.model import component
-from ieskit.model.fingerprint import fingerprint
-from ieskit.problem.compile import Compiled
-from ieskit.problem.statement import Statement
-from ieskit.run import registry
+from ieskit.result import Result
+from ieskit.stochastic.compile import Compiled
+from ieskit.stochastic.fingerprint import fingerprint
+from ieskit.stochastic.statement import Statement
 from ieskit.wind.reduction import reductions
 
 
-class Outcome(NamedTuple):
+class Answer(NamedTuple):
     """With a key but no result, the store has it."""
 
     key: str = ""
@@ -43,7 +42,7 @@ class Point:
             _code(self.strategy.function), *(n.encode() + _code(v) for n, v in sorted(for_solve.items()))
         )
 
-    def __call__(self, stored: frozenset[str] | None) -> Outcome:
+    def __call__(self, stored: frozenset[str] | None) -> Answer:
         """The model is always built, as only that shows whether its inputs have changed."""
         try:
             started, options = time.time(), dict(self.for_solve)
@@ -52,15 +51,15 @@ class Point:
             if stored is not None:
                 key = _digest(self.method.encode(), model.name.encode(), fingerprint(Compiled(model)).encode())
                 if key in stored:
-                    return Outcome(key)
+                    return Answer(key)
             if (limit := options.get("time_limit")) is not None and limit > 0:  # building the model counts too
                 options["time_limit"] = max(limit - (time.time() - started), 0)
-            return Outcome(key, solve(model, workers=1, **options))
+            return Answer(key, solve(model, workers=1, **options))
         except Exception as error:
-            return Outcome(error=f"{type(error).__name__}: {error}")
+            return Answer(error=f"{type(error).__name__}: {error}")
 
     @staticmethod
-    def unpacked(packed: bytes) -> Outcome:
+    def unpacked(packed: bytes) -> Answer:
         point, stored = pickle.loads(packed)
         for kind in point.components:
             component.register(kind)
@@ -82,7 +81,7 @@ def _code(value: Any) -> bytes:
 
 @cache
 def _own_source() -> bytes:
-    folders = (Path(inspect.getfile(package)).parent for package in (ieskit, ieskit.algorithms))
+    folders = Path(__file__).parents[1], Path(inspect.getfile(ieskit.algorithms)).parent
     return b"".join(path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
 
 

@@ -1,21 +1,24 @@
 """What it is worth to plan for the uncertainty, and what it would be worth to have none."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ieskit.analysis.result import Result
 from ieskit.api import solve
+from ieskit.decomposition.subproblem import dispatch
+from ieskit.engine.execute import execute, require_model
+from ieskit.engine.outcome import Outcome
+from ieskit.engine.registry import Strategy
+from ieskit.engine.run import Run
+from ieskit.engine.settings import Settings
 from ieskit.errors import IeskitError, InputError
-from ieskit.execution import execute, require_model
-from ieskit.problem.problem import Problem
-from ieskit.problem.statement import Statement
-from ieskit.problem.subproblem import dispatch
-from ieskit.run.registry import Strategy
-from ieskit.run.run import Run
-from ieskit.run.settings import Settings
+from ieskit.result import Result
+from ieskit.stochastic.problem import Problem
+from ieskit.stochastic.statement import Statement
 from ieskit.tolerances import DEFAULT_GAP
+
+Ended = TypeVar("Ended", bound=Outcome)
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,7 +87,7 @@ def _own_cost(problem: Problem, plan: tuple[int, np.ndarray]) -> float:
     return first_stage + dispatch(problem.scenarios[plan[0]], x).objective
 
 
-def _finished(result: Result) -> Result:
+def _finished(result: Ended) -> Ended:
     if result.status == "interrupted" and result.strategy in ("wait-and-see", "deterministic"):
         raise KeyboardInterrupt
     return result

@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
-from ieskit.limits import require_within
+from ieskit.support.limits import require_within
+from ieskit.support.timestamps import TIMESTAMP, as_text, timestamps_of
 from ieskit.system.cells import Source, as_frame, is_unset, typed_series, typed_settings, typed_table
 from ieskit.system.schema import GAS_CONSTANTS, SERIES, SETTINGS, TABLES, WIND_RECIPE
 from ieskit.system.spec import Series, Table
-from ieskit.system.timestamps import TIMESTAMP, as_text, number_steps, timestamps_of
+from ieskit.system.steps import number_steps
 from ieskit.system.validation import validate
 
 ALL_SETTINGS = (*SETTINGS, "gas", "wind_recipe")

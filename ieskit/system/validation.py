@@ -10,8 +10,8 @@ from ieskit.errors import did_you_mean
 from ieskit.system.cells import Source, is_noise
 from ieskit.system.curves import CURVES, rises
 from ieskit.system.schema import NETWORKS, SERIES, TABLES
+from ieskit.tolerances import PROBABILITY_SLACK
 
-PROBABILITY_SLACK = 1e-4  # how far from 1 the probabilities may sum, as rounding in a file leaves them
 MOST_STEPS_NAMED = 6
 
 Frames = Mapping[str, pd.DataFrame]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ieskit.errors import require
-from ieskit.formats.files import PathLike, atomic
+from ieskit.support.files import PathLike, atomic
 
 # Names are text, whatever dollar signs they hold.
 STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}

@@ -12,10 +12,10 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ieskit.analysis.result import Result
 from ieskit.errors import InputError
+from ieskit.results.record import Record
 from ieskit.system.networks import at_ends, ends
-from ieskit.system.pipe_constants import pipe_table
+from ieskit.system.weymouth import pipe_table
 from ieskit.views.series import COLOURS, line_loading, of_scenario
 
 LOADING = LinearSegmentedColormap.from_list("loading", ["#c4ccd4", "#6a9fd0", "#e69f00", "#b2182b"])
@@ -23,7 +23,7 @@ MOST_NAMED = 45  # nodes; with more, names would cover the picture
 MOST_FOR_STRESS = 400  # nodes; the better layout takes time with their square
 
 
-def networks(result: Result, scenario: str | None) -> Figure:
+def networks(result: Record, scenario: str | None) -> Figure:
     """Each branch at its busiest step. A pipe's capacity is what its nodes' pressure limits allow."""
     s, panels = result.energy_system(), []
     gas_fired = s.units[s.units.gas_node != ""]

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ieskit.analysis.result import Result
-from ieskit.analysis.summary import is_physical
 from ieskit.errors import did_you_mean, require
-from ieskit.formats.files import PathLike
+from ieskit.results.record import Record
+from ieskit.results.summary import is_physical
+from ieskit.support.files import PathLike
 from ieskit.system.schema import NETWORKS
 from ieskit.tolerances import ACCEPTED_FLOW_ERROR
 from ieskit.views.figures import STYLE, panels, save
@@ -28,14 +28,14 @@ MOST_CURVES = 60  # of wind
 PRICE_UNITS = {"power": "$/MWh", "gas": "$/kSm³", "heat": "$/MWh"}
 
 
-def plot(result: Result, kind: str, path: PathLike | None, scenario: str | None) -> Figure:
+def plot(result: Record, kind: str, path: PathLike | None, scenario: str | None) -> Figure:
     require({f'There is no plot "{kind}".{did_you_mean(kind, KINDS)} There are {", ".join(KINDS)}.': kind in KINDS})
     require({"The result has no schedule to draw.": result.objective is not None or kind == "convergence"})
     with matplotlib.rc_context(STYLE):
         return save(KINDS[kind](result, scenario), path)
 
 
-def _time_axis(axes: Axes, result: Result) -> None:
+def _time_axis(axes: Axes, result: Record) -> None:
     system = result.energy_system()
     axes.set_xlim(system.time[0] - 0.5, system.time[-1] + 0.5)
     axes.set_xlabel(time_title(system))
@@ -53,7 +53,7 @@ def _caption(scenario: str | None) -> str:
     return "expected" if scenario is None else f"scenario {scenario}"
 
 
-def commitment(result: Result, scenario: str | None) -> Figure:
+def commitment(result: Record, scenario: str | None) -> Figure:
     require({"This system has no units.": len(units := result.energy_system().units)})
     assert result.commitment is not None
     figure, [axes] = panels(height=min(1.4 + 0.16 * len(units), 14))
@@ -82,7 +82,7 @@ def commitment(result: Result, scenario: str | None) -> Figure:
     return figure
 
 
-def dispatch(result: Result, scenario: str | None) -> Figure:
+def dispatch(result: Record, scenario: str | None) -> Figure:
     require({"This system has no grid.": len(result.energy_system().buses)})
     figure, [axes] = panels()
     draw_dispatch(axes, result, scenario)
@@ -91,7 +91,7 @@ def dispatch(result: Result, scenario: str | None) -> Figure:
     return figure
 
 
-def draw_dispatch(axes: Axes, result: Result, scenario: str | None) -> None:
+def draw_dispatch(axes: Axes, result: Record, scenario: str | None) -> None:
     """Output, stacked by kind of unit, and the load."""
     system, output = result.energy_system(), output_by_kind(result, scenario)
     tops, edges = output.cumsum(axis=1), _edges(system.time)
@@ -103,7 +103,7 @@ def draw_dispatch(axes: Axes, result: Result, scenario: str | None) -> None:
     _time_axis(axes, result)
 
 
-def wind(result: Result, scenario: str | None) -> Figure:
+def wind(result: Record, scenario: str | None) -> Figure:
     require({"This system has no wind farms.": len((system := result.energy_system()).wind_farms)})
     figure, [axes] = panels()
     total = system.array("wind").sum("farm").broadcast_like(result.probability).transpose("time", "scenario")
@@ -131,7 +131,7 @@ def wind(result: Result, scenario: str | None) -> Figure:
     return figure
 
 
-def pressures(result: Result, scenario: str | None) -> Figure:
+def pressures(result: Record, scenario: str | None) -> Figure:
     require({"This system has no gas network.": len(result.energy_system().gas_nodes)})
     figure, stack = panels(1 + ("linepack" in result.dispatch), height=3.2)
     _draw_by_node(stack[0], of_scenario(result, result.dispatch["pressure"], scenario), "Pressure (bar)")
@@ -149,7 +149,7 @@ def pressures(result: Result, scenario: str | None) -> Figure:
     return figure
 
 
-def prices(result: Result, scenario: str | None) -> Figure:
+def prices(result: Record, scenario: str | None) -> Figure:
     result.energy_system()
     carriers = [carrier for carrier in NETWORKS if f"{carrier}_price" in result.dispatch]
     figure, stack = panels(len(carriers), height=3.2)
@@ -178,6 +178,6 @@ def _draw_by_node(axes: Axes, values: xr.DataArray, label: str) -> None:
     axes.grid(alpha=0.3)
 
 
-KINDS: dict[str, Callable[[Result, str | None], Figure]] = {
+KINDS: dict[str, Callable[[Record, str | None], Figure]] = {
     draw.__name__: draw for draw in (commitment, dispatch, wind, convergence, pressures, prices, networks)
 }

@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
-from ieskit.analysis.check import check
-from ieskit.analysis.result import Result
-from ieskit.analysis.summary import ENDINGS, bound_holds_for, flows, is_physical
-from ieskit.formats.files import PathLike, atomic
-from ieskit.system.timestamps import as_text
+from ieskit.results.check import check
+from ieskit.results.record import Record
+from ieskit.results.summary import ENDINGS, bound_holds_for, flows, is_physical
+from ieskit.support.files import PathLike, atomic
+from ieskit.support.timestamps import as_text
 from ieskit.tolerances import CHECK_QUANTITY
 from ieskit.views.series import colours, line_loading, of_scenario, output_by_kind, time_ticks, time_title
 
@@ -30,7 +30,7 @@ BY_NODE = (
 )
 
 
-def write_report(result: Result, path: PathLike) -> None:
+def write_report(result: Record, path: PathLike) -> None:
     folder = files("ieskit.views")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {}
@@ -58,14 +58,14 @@ def write_report(result: Result, path: PathLike) -> None:
         draft.write_text(page, encoding="utf-8")
 
 
-def _shown_scenarios(result: Result) -> list[str]:
+def _shown_scenarios(result: Record) -> list[str]:
     likely = result.probability.to_series().sort_values(ascending=False, kind="stable").index
     dearest = result.scenario_costs.sum(axis=1).nlargest(MOST_SCENARIOS // 2).index
     shown = set(list(dict.fromkeys([*dearest, *likely]))[:MOST_SCENARIOS])
     return [name for name in result.probability.scenario.values if name in shown]
 
 
-def _lost_load(result: Result) -> list[dict[str, Any]]:
+def _lost_load(result: Record) -> list[dict[str, Any]]:
     found, step = [], result.energy_system().step_hours
     for carrier, unit in (("power", "MWh"), ("gas", "kSm³"), ("heat", "MWh")):
         if (shed := result.dispatch.get(f"unserved_{carrier}")) is not None and shed.max() > CHECK_QUANTITY:
@@ -76,7 +76,7 @@ def _lost_load(result: Result) -> list[dict[str, Any]]:
     return found
 
 
-def _data(result: Result, scenarios: list[str], is_dispatched: bool) -> dict[str, Any]:
+def _data(result: Record, scenarios: list[str], is_dispatched: bool) -> dict[str, Any]:
     data: dict[str, Any] = {
         "bounds": {name: _numbers(column, 6) for name, column in result.bounds.items()},
         "views": [],
@@ -92,7 +92,7 @@ def _data(result: Result, scenarios: list[str], is_dispatched: bool) -> dict[str
     return data
 
 
-def _view(result: Result, scenario: str | None) -> dict[str, Any]:
+def _view(result: Record, scenario: str | None) -> dict[str, Any]:
     system, dispatch = result.energy_system(), result.dispatch
     view: dict[str, Any] = {"maps": []}
 

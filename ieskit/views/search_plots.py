@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ieskit.analysis.result import Result
 from ieskit.errors import InputError
-from ieskit.formats.files import PathLike
+from ieskit.results.record import Record
+from ieskit.support.files import PathLike
 from ieskit.views.figures import STYLE, panels, save
 
 
-def convergence(result: Result, scenario: str | None) -> Figure:
+def convergence(result: Record, scenario: str | None) -> Figure:
     if "inconsistency" not in result.history:
         return plot_bounds({result.strategy: result})
     figure = Figure(figsize=(9, 3.6), layout="constrained")
@@ -28,7 +28,7 @@ def convergence(result: Result, scenario: str | None) -> Figure:
     return figure
 
 
-def plot_bounds(results: Mapping[str, Result]) -> Figure:
+def plot_bounds(results: Mapping[str, Record]) -> Figure:
     """Each run's best objective and proven bound, as distances from the best objective of all."""
     with matplotlib.rc_context(STYLE):
         figure, [axes] = panels(height=4.2)
@@ -39,7 +39,7 @@ def plot_bounds(results: Mapping[str, Result]) -> Figure:
     return figure
 
 
-def _draw_bounds(axes: Axes, results: Mapping[str, Result]) -> None:
+def _draw_bounds(axes: Axes, results: Mapping[str, Record]) -> None:
     objectives = [result.objective for result in results.values() if result.objective is not None]
     best = min(objectives or [result.lower_bound or 0.0 for result in results.values()])
     for number, result in enumerate(results.values()):
@@ -62,7 +62,7 @@ def _draw_bounds(axes: Axes, results: Mapping[str, Result]) -> None:
     axes.grid(alpha=0.3)
 
 
-def draw_inconsistency(axes: Axes, result: Result, label: str) -> None:
+def draw_inconsistency(axes: Axes, result: Record, label: str) -> None:
     """The paper's inconsistency level of a hedging run."""
     axes.plot(result.history.iteration, result.history.inconsistency, marker="o", markersize=3, label=label)
     axes.set(xlabel="Iteration", ylabel="Inconsistency level", ylim=(0, None) if len(axes.lines) == 1 else None)

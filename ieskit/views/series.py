@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ieskit.analysis.result import Result
 from ieskit.errors import InputError, did_you_mean
+from ieskit.results.record import Record
+from ieskit.support.timestamps import as_text
 from ieskit.system.system import System
-from ieskit.system.timestamps import as_text
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = {"Other thermal": "#6b6b6b", "Gas-fired": "#e69f00", "Wind": "#56b4e9", "Solar": "#f0e442"}
@@ -18,7 +18,7 @@ MOST_TICKS = 8
 TICK_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48)
 
 
-def of_scenario(result: Result, array: xr.DataArray, scenario: str | None) -> xr.DataArray:
+def of_scenario(result: Record, array: xr.DataArray, scenario: str | None) -> xr.DataArray:
     """One scenario's values, or without one the expected values."""
     if scenario is not None and scenario not in (known := list(map(str, result.probability.scenario.values))):
         raise InputError(f'There is no scenario "{scenario}".{did_you_mean(scenario, known)}')
@@ -31,7 +31,7 @@ def of_scenario(result: Result, array: xr.DataArray, scenario: str | None) -> xr
     )
 
 
-def output_by_kind(result: Result, scenario: str | None) -> pd.DataFrame:
+def output_by_kind(result: Record, scenario: str | None) -> pd.DataFrame:
     """MW over time, with a column for each kind of source."""
     system, dispatch, parts = result.energy_system(), result.dispatch, []
 
@@ -87,7 +87,7 @@ def colours(kinds: pd.Index) -> list[str]:
     return [COLOURS.get(kind) or SPARE_COLOURS[others.index(kind) % len(SPARE_COLOURS)] for kind in kinds]
 
 
-def line_loading(result: Result) -> xr.DataArray:
+def line_loading(result: Record) -> xr.DataArray:
     """Each line's flow as a percentage of its capacity."""
     capacity = result.energy_system().dataset("lines").capacity
     return (100 * abs(result.dispatch["line_flow"]) / capacity.where(capacity > 0)).fillna(0)

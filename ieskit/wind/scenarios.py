@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ieskit.errors import InputWarning
-from ieskit.limits import require_within
-from ieskit.memory import require_memory
+from ieskit.support.limits import require_within
+from ieskit.support.memory import require_memory
 from ieskit.system.suspicions import doubts_of_wind
 from ieskit.system.system import System
 from ieskit.wind.arma import sample_errors

@@ -4,9 +4,9 @@ from systems import TINY_COMMITMENT, TINY_OPTIMUM, one_bus, one_pipe, random_sys
 from textbook import textbook_optimum
 
 import ieskit
-from ieskit.algorithms.descent import descend
 from ieskit.algorithms.hedging import Hedging
-from ieskit.problem.compile import Compiled
+from ieskit.decomposition.descent import descend
+from ieskit.stochastic.compile import Compiled
 from ieskit.strategy import Master, solve_relaxed
 from ieskit.testing import check_strategy
 
@@ -232,6 +232,6 @@ def test_the_local_search_moves_starts_and_stops_to_where_they_pay():
 
 @pytest.mark.parametrize("strategy", ["gas-price", "benders", "mph"])
 def test_prices_from_a_guessed_commitment_lead_to_the_same_optimum(tiny_model, strategy, monkeypatch):
-    monkeypatch.setattr("ieskit.problem.anchor.LARGE", 0)
+    monkeypatch.setattr("ieskit.decomposition.anchor.LARGE", 0)
     result = ieskit.solve(tiny_model, strategy, workers=1)
     assert result.objective == pytest.approx(TINY_OPTIMUM, rel=1e-4) and result.lower_bound <= TINY_OPTIMUM * (1 + 1e-6)

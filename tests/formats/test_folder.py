@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from systems import assert_same, one_bus, random_system
 
 import ieskit
-from ieskit.formats.files import atomic
+from ieskit.support.files import atomic
 
 
 def edit(path, old, new):

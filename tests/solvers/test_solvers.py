@@ -5,11 +5,11 @@ import pytest
 import scipy.sparse as sp
 
 import ieskit
-from ieskit.problem.compile import Compiled
-from ieskit.problem.cuts import Cut
+from ieskit.decomposition.cuts import Cut
 from ieskit.solvers.clarabel import solve_cone
 from ieskit.solvers.highs import Highs
 from ieskit.solvers.program import HEAD, LINEAR, TAIL, Program
+from ieskit.stochastic.compile import Compiled
 
 
 def program(cost, rows, lower=0.0, upper=np.inf, integer=False):

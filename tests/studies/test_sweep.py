@@ -9,7 +9,7 @@ import pytest
 from systems import one_bus
 
 import ieskit
-from ieskit.run.pool import available_cores
+from ieskit.engine.workers.pool import available_cores
 
 
 def make_model(price, load=50):

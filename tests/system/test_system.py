@@ -5,7 +5,7 @@ import xarray as xr
 from systems import one_bus, wind
 
 import ieskit
-from ieskit.system.pipe_constants import pipe_table
+from ieskit.system.weymouth import pipe_table
 
 
 def problems(make):

@@ -13,7 +13,7 @@ from ieskit.formats.pypsa.equipment import add_lines, add_links, add_stores
 from ieskit.formats.pypsa.fields import HONOURED, Components, report_other_components
 from ieskit.formats.pypsa.generators import add_generators
 from ieskit.formats.reading import Reading
-from ieskit.limits import require_within
+from ieskit.support.limits import require_within
 
 BASE_MVA = 100.0
 

@@ -1,0 +1,62 @@
+"""Cone solves of one scenario, with its lazy rows added as they turn out to be violated."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ieskit.errors import Infeasible, OutOfTime, Unbounded
+from ieskit.solvers.clarabel import solve_cone
+from ieskit.solvers.program import Program, Solution
+from ieskit.stochastic.problem import extensive_form
+from ieskit.tolerances import FEASIBILITY
+
+NO_ROWS = np.zeros(0, int)
+
+
+def solve_convex(
+    program: Program, likely: np.ndarray = NO_ROWS, deadline: float = np.inf, curvature: sp.csr_array | None = None
+) -> Solution:
+    """Solve without integrality. `likely` numbers the lazy rows to put in from the start.
+
+    With a `curvature`, ½·x·curvature·x is minimised too, though it is left out of the objective.
+    """
+    used = ~program.lazy
+    used[likely] = True
+    while True:
+        try:
+            solution = solve_cone(program.rows(used), deadline, curvature)
+        except Unbounded:
+            if used.all():
+                raise
+            used[:] = True
+            continue
+        if solution.duals is None:
+            raise OutOfTime
+        if solution.x is None or not (broken := ~used & (program.violation(solution.x) > FEASIBILITY)).any():
+            duals = np.zeros(len(used))
+            duals[used] = solution.duals
+            return replace(solution, duals=duals)
+        used |= broken
+
+
+def lazy_rows_used(program: Program, solution: Solution) -> np.ndarray:
+    """The lazy rows that a solve had to put in. An interior point leaves no dual at exactly zero."""
+    return (
+        NO_ROWS if solution.duals is None else np.flatnonzero(program.lazy & (solution.duals[: len(program.lazy)] != 0))
+    )
+
+
+def solve_relaxed(first: Program, scenario: Program, deadline: float = np.inf) -> Solution:
+    """One scenario with a fractional first stage of its own choosing. The duals are those of its own rows."""
+    whole = extensive_form(first, [scenario], [1])
+    try:
+        solution = solve_convex(whole, deadline=deadline)
+    except Unbounded:  # Other scenarios may hold the first stage back, so any feasible one is taken.
+        solution = solve_convex(whole.but(cost=0 * whole.cost), deadline=deadline)
+        if solution.x is not None:
+            solution = solve_convex(whole.fixing(solution.x[: len(first.cost)]), deadline=deadline)
+            solution = replace(solution, bound=-np.inf)
+    if solution.x is None or solution.duals is None:
+        raise Infeasible
+    return replace(solution, duals=solution.duals[len(first.kind) :])

@@ -1,0 +1,30 @@
+"""A run's time, of which some is kept back for the dispatches that follow the search."""
+
+import time
+
+from ieskit.solvers.halt import OVERRUN
+from ieskit.stochastic.problem import Problem
+
+SECONDS_PER_ROW = 5e-5  # a cautious guess at a dispatch's time, used until one has been measured
+
+
+class Budget:
+    """`limit` is in seconds from `started`. Time is kept back for `reserved` dispatches of all scenarios."""
+
+    def __init__(self, problem: Problem, workers: int, started: float, limit: float, reserved: int) -> None:
+        self.started, self.limit, self.reserved = started, limit, reserved
+        self.end = started + limit
+        rows = int((~problem.scenarios[0].lazy).sum()) * len(problem.scenarios)
+        guess = SECONDS_PER_ROW * rows / min(workers, len(problem.scenarios))
+        self.dispatch_seconds = min(guess, limit / 2)
+
+    @property
+    def elapsed(self) -> float:
+        return time.time() - self.started
+
+    @property
+    def deadline(self) -> float:
+        """When the search must end. It gets at least half of the time, unless a single dispatch takes more."""
+        overrun = min(OVERRUN, self.limit / 50)
+        wanted = self.reserved * self.dispatch_seconds + overrun
+        return self.end - min(wanted, max(self.dispatch_seconds, self.limit / 2))

@@ -1,0 +1,101 @@
+"""Sharing out a run's solves among the workers, and putting their answers together."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ieskit.decomposition.convex import NO_ROWS, lazy_rows_used
+from ieskit.engine.budget import Budget
+from ieskit.engine.ledger import Dispatch
+from ieskit.engine.workers import tasks
+from ieskit.engine.workers.pool import Pool
+from ieskit.errors import Infeasible
+from ieskit.solvers.program import Solution
+from ieskit.stochastic.problem import Group, Problem
+
+MOST_TASKS = 100  # for one dispatch; more scenarios than this go in batches
+TIME_MARGIN = 1.5  # times the last dispatch's time, that is kept back for the next
+
+
+@dataclass(frozen=True, eq=False)
+class Plans:
+    """What each scenario would do on its own, one row a scenario. Objectives include the extra cost."""
+
+    commitments: np.ndarray
+    objectives: np.ndarray
+    bounds: np.ndarray
+
+
+class Foreman:
+    """The methods of a `Run` that solve something come here."""
+
+    def __init__(self, problem: Problem, pool: Pool, budget: Budget) -> None:
+        self._problem, self._pool, self._budget = problem, pool, budget
+        self._likely = NO_ROWS  # the lazy rows that have been needed so far
+        self._bytes_sent = 0
+
+    def solve_scenarios(self, extra_cost: np.ndarray | float, groups: Sequence[Group] | None, **options: Any) -> Plans:
+        problem = self._problem
+        problem.require_separable()
+        if groups is None:
+            groups = [[s] for s in range(len(problem.scenarios))]
+        width = np.shape(extra_cost)[-1] if np.ndim(extra_cost) else problem.size
+        costs = np.zeros((len(groups), len(problem.first.cost)))
+        costs[:, :width] = extra_cost
+        options = {"deadline": self._budget.deadline} | options
+        calls = [
+            (tuple(map(int, group)), options | {"extra_cost": np.array(cost)})
+            for group, cost in zip(groups, costs, strict=True)
+        ]
+        answers = self._pool.map(tasks.solve_group, calls, groups, sticky=True)
+        commitments, objectives, bounds = zip(*answers, strict=True)
+        if options["fixed"] is None and any(commitment is None for commitment in commitments):
+            raise Infeasible
+        rows = np.array([np.full(problem.size, np.nan) if c is None else c for c in commitments])
+        is_whole = problem.first.integer[: problem.size]
+        return Plans(np.where(is_whole, np.round(rows) + 0.0, rows), np.array(objectives), np.array(bounds))
+
+    def dispatch(self, first_stages: list[np.ndarray], likely: np.ndarray = NO_ROWS) -> list[Dispatch]:
+        """All scenarios at each of these first stages."""
+        if not first_stages:
+            return []
+        problem, count = self._problem, len(self._problem.scenarios)
+        started = time.time()
+        self._likely = np.union1d(self._likely, likely)
+        batches = problem.batches(math.ceil(count / MOST_TASKS))
+        calls = [(batch, x, self._likely, self._budget.end) for x in first_stages for batch in batches]
+        answers = self._pool.map(tasks.dispatch_some, calls, batches * len(first_stages))
+        solutions = [solution for answer in answers for solution in answer]
+        self._note_rows_used(solutions)
+        self._budget.dispatch_seconds = TIME_MARGIN * (time.time() - started) / len(first_stages)
+        return [Dispatch.of(problem, x, solutions[n * count : (n + 1) * count]) for n, x in enumerate(first_stages)]
+
+    def anchors(self) -> list[Solution]:
+        count, deadline = len(self._problem.scenarios), self._budget.deadline
+        if self._problem.mean_is_bound:
+            found = self._pool.map(tasks.anchor, [(0, deadline)], [[0]]) * count
+        else:
+            found = self._pool.map(tasks.anchor, [(s, deadline) for s in range(count)], np.c_[:count])
+        self._note_rows_used(found[:1])
+        return found
+
+    def map(self, function: Callable, items: Iterable[Any], needs: Sequence[Group] | None) -> list[Any]:
+        calls = [(function, item) for item in items]
+        if needs is None:
+            needs = [range(len(self._problem.scenarios))] * len(calls)
+        return self._pool.map(tasks.call, calls, needs)
+
+    def traffic(self) -> dict[str, int]:
+        """For the history: what has gone to a cluster and back since this was last asked."""
+        if (cluster := self._pool.cluster) is None:
+            return {}
+        before, self._bytes_sent = self._bytes_sent, cluster.bytes_sent
+        return {"bytes_sent": cluster.bytes_sent - before}
+
+    def _note_rows_used(self, solutions: list[Solution]) -> None:
+        used = [lazy_rows_used(self._problem.scenarios[0], solution) for solution in solutions]
+        self._likely = np.unique(np.concatenate([self._likely, *used]))

@@ -1,0 +1,66 @@
+"""Where a search does not have the last word on what its commitment costs.
+
+With CVaR, the risk weights bend the search's dispatch and prices. With rules that are held back, its dispatch may
+break some. Either way the commitment is dispatched again, and if that brings new rules to light, so is the search.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from ieskit.engine.call import Call
+from ieskit.engine.labelling import labelled
+from ieskit.engine.outcome import Outcome
+from ieskit.engine.search import Attempt
+from ieskit.errors import InputError
+
+log = logging.getLogger(__name__)
+
+CUT_SHORT = ("time_limit", "interrupted")
+OF_THE_SEARCH = ("strategy", "history", "bounds", "lower_bound")
+
+
+def in_rounds(call: Call) -> Outcome:
+    best = labelled(call.compiled, None, "no_solution")
+    while True:
+        try:
+            search = call.search(exact=False)
+        except InputError as refusal:  # the rules that were added have binaries, which this strategy does not take
+            if best.objective is None:
+                raise
+            return replace(best, status="feasible", message=f"The gap stays open. {refusal}")
+        if search.commitment is None and best.objective is None:
+            return search.outcome
+
+        rules_before = len(call.model.constraints)
+        settled = search if search.commitment is None else _settled(call, search)
+        if settled.commitment is not None and _cost(settled.outcome) < _cost(best):
+            best = settled.outcome
+            call.progress.best = settled.commitment.tolist()
+        best = replace(best, **{name: getattr(search.outcome, name) for name in OF_THE_SEARCH})
+
+        if best.gap is not None and best.gap <= call.gap:
+            return replace(best, status="optimal", lower_bound=min(_cost(best), best.lower_bound or 0))
+        for outcome in (search.outcome, settled.outcome):
+            if outcome.status in CUT_SHORT:
+                return replace(best, status=outcome.status)
+        if len(call.model.constraints) == rules_before:
+            has_schedule = search.commitment is not None and best.objective is not None
+            return replace(best, status=search.outcome.status) if has_schedule else best
+
+
+def _settled(call: Call, search: Attempt) -> Attempt:
+    """The commitment's least-cost dispatch, under every rule that it would otherwise break."""
+    assert search.commitment is not None
+    is_usable = search.outcome.objective is not None and not call.settings.exact
+    attempt = search if is_usable else call.dispatch(search.commitment)
+    while attempt.commitment is not None and sum(add(attempt.outcome.dispatch) for add in call.model.held_back):
+        log.info("The dispatch broke rules that had been held back. They are now in the model.")
+        call.compile()
+        attempt = call.dispatch(search.commitment)
+    return attempt
+
+
+def _cost(outcome: Outcome) -> float:
+    return np.inf if outcome.objective is None else outcome.objective

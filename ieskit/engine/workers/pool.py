@@ -1,0 +1,75 @@
+"""The workers of one run: threads here, or a dask cluster."""
+
+import os
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any
+
+from ieskit.engine.workers.workspace import Reply, Workspace
+from ieskit.errors import IeskitError
+from ieskit.solvers import halt
+from ieskit.stochastic.problem import Group, Problem
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Pool(ExitStack):
+    """Runs tasks on a lent cluster, on threads of its own, or, with one worker, in the caller's thread.
+
+    Both solvers release the GIL. So threads are as fast as processes, start at once, share one copy of
+    the problem and need no `__main__` guard. Nothing is waited for long past the `deadline`.
+    """
+
+    def __init__(self, problem: Problem, workers: int | None, client: Any, deadline: float) -> None:
+        super().__init__()
+        self.workspace, self.deadline = Workspace(problem), deadline
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._count = min(workers or available_cores(), available_cores())
+        self.cluster = None
+        if client is not None:
+            from ieskit.engine.workers.cluster import Cluster
+
+            self.cluster = self.enter_context(Cluster(problem, client, deadline))
+        self._threads = ThreadPoolExecutor(self._count, halt.THREAD_NAME)
+        self._unfinished = False
+        self.callback(self._end_threads)
+
+    @property
+    def workers(self) -> int:
+        return self._count if self.cluster is None else max(sum(self.cluster.threads.values()), 1)
+
+    def map(self, task: Callable, calls: Sequence[tuple], needs: Sequence[Group], *, sticky: bool = False) -> list[Any]:
+        """`task(workspace, *call)` for each call, which `needs` some scenarios.
+
+        A `sticky` task leaves something in the workspace that the next call with the same needs builds on.
+        """
+        start = time.perf_counter()
+        if self.cluster is None and (self._count == 1 or len(calls) <= 1):
+            replies = [self.workspace.perform(task, call) for call in calls]
+        else:
+            replies = self.cluster.map(task, calls, needs, sticky) if self.cluster else self._on_threads(task, calls)
+            busy = sum(reply.seconds for reply in replies)
+            self.seconds["waiting"] += max(self.workers * (time.perf_counter() - start) - busy, 0)
+        for reply in replies:
+            for kind, spent in reply.by_kind.items():
+                self.seconds[kind] += spent
+        for reply in replies:
+            if isinstance(reply.answer, IeskitError):
+                raise reply.answer
+        return [reply.answer for reply in replies]
+
+    def _on_threads(self, task: Callable, calls: Sequence[tuple]) -> list[Reply]:
+        was_unfinished, self._unfinished = self._unfinished, True
+        futures = [self._threads.submit(self.workspace.perform, task, call) for call in calls]
+        replies = [halt.wait_for(future, self.deadline) for future in futures]
+        self._unfinished = was_unfinished
+        return replies
+
+    def _end_threads(self) -> None:
+        self.workspace.halt.set()
+        self._threads.shutdown(wait=not self._unfinished, cancel_futures=True)

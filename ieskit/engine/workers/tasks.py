@@ -1,0 +1,68 @@
+"""What workers do. Each task takes the worker's `Workspace` first."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ieskit.decomposition.anchor import find_anchor
+from ieskit.decomposition.convex import lazy_rows_used
+from ieskit.decomposition.subproblem import Subproblem, dispatch
+from ieskit.engine.workers.workspace import Workspace
+from ieskit.errors import SolverError
+from ieskit.solvers.program import Solution
+from ieskit.stochastic.problem import Problem
+
+
+def anchor(workspace: Workspace, scenario: int, deadline: float) -> Solution:
+    """A first cone solve to take prices from. Scenarios that differ only in their data share the mean's."""
+    problem = workspace.problem
+    if problem.mean_is_bound:
+        mean = workspace.cached("mean", problem.mean)
+        return workspace.cached("anchor", lambda: find_anchor(problem.first, mean, deadline))
+    with _naming(problem, scenario):
+        day = problem.scenarios[scenario]
+        return workspace.cached(("anchor", scenario), lambda: find_anchor(problem.first, day, deadline))
+
+
+def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str, Any]) -> tuple[Any, float, float]:
+    """The commitment, objective and bound of some scenarios on their own."""
+    problem = workspace.problem
+
+    def build() -> Subproblem:
+        anchors = [anchor(workspace, scenario, options["deadline"]) for scenario in group]
+        # Rounded probabilities may not quite sum to 1, and the subproblems together must pay the first stage once.
+        total = problem.probability.sum()
+        first = problem.first.but(cost=problem.first.cost / total, offset=problem.first.offset / total)
+        return Subproblem(first, [problem.scenarios[s] for s in group], problem.shares(group), anchors)
+
+    with _naming(problem, group[0]):
+        plan = workspace.cached(group, build).solve(**options)
+    commitment = None if plan.x is None else plan.x[: problem.size]
+    return commitment, plan.objective, plan.bound
+
+
+def dispatch_some(
+    workspace: Workspace, scenarios: range, first_stage: np.ndarray, likely: np.ndarray, deadline: float
+) -> list[Solution]:
+    problem, solutions = workspace.problem, []
+    for number in scenarios:
+        with _naming(problem, number):
+            solutions.append(dispatch(problem.scenarios[number], first_stage, likely, deadline))
+        likely = np.union1d(likely, lazy_rows_used(problem.scenarios[number], solutions[-1]))
+    return solutions
+
+
+def call(workspace: Workspace, function: Callable, item: Any) -> Any:
+    return function(workspace.problem, item)
+
+
+@contextmanager
+def _naming(problem: Problem, scenario: int) -> Iterator[None]:
+    try:
+        yield
+    except SolverError as error:
+        if str(error).startswith("Scenario "):
+            raise
+        raise type(error)(f'Scenario "{problem.names[scenario]}": {error}') from None

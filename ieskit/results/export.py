@@ -1,0 +1,54 @@
+"""A result as tables for a spreadsheet."""
+
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from ieskit.errors import InputError
+from ieskit.formats.csv_table import write_csv
+from ieskit.formats.workbook import write_sheets
+from ieskit.results.record import Record
+from ieskit.support.files import PathLike, atomic
+from ieskit.system.system import with_timestamps
+
+
+def export(result: Record, path: PathLike) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix == ".xlsx":
+        return write_sheets(_tables(result), Path(path))
+    if suffix == ".csv" and result.commitment is None:
+        raise InputError(f"{path}: a CSV file holds the commitment, and this result has none.")
+    with atomic(path) as draft:
+        if suffix == ".csv":
+            return write_csv(_tables(result)["commitment"], draft)
+        draft.mkdir()
+        for name, table in _tables(result).items():
+            write_csv(table, draft / f"{''.join(c if c.isalnum() else '_' for c in name)}.csv")
+    return None
+
+
+def _tables(result: Record) -> dict[str, pd.DataFrame]:
+    figures = {name: value for name, value in result.to_dict().items() if not isinstance(value, dict | list)}
+    tables = {"summary": pd.DataFrame({"value": pd.Series(figures, dtype=object)}).rename_axis("figure")}
+    if result.commitment is not None:
+        tables["commitment"] = result.commitment.to_pandas()
+    if result.objective is not None:
+        tables["costs"] = result.costs.to_frame("expected").rename_axis("kind")
+        tables["scenario_costs"] = result.scenario_costs
+    if len(result.history):
+        tables["history"] = result.history.set_index("iteration")
+    tables |= {str(name): _wide(array) for name, array in result.dispatch.items() if name not in tables}
+    if result.system is None or result.system.start is None:  # "on" adds only its timestamps to the commitment
+        return {name: table for name, table in tables.items() if name != "on" or result.commitment is None}
+    return {name: with_timestamps(table, result.system) for name, table in tables.items()}
+
+
+def _wide(array: xr.DataArray) -> pd.DataFrame:
+    """Laid out like a case's time series: a row for each scenario and step, and a column for each component."""
+    keys = [dim for dim in ("scenario", "time") if dim in array.dims]
+    others = [dim for dim in array.dims if dim not in keys]
+    if not array.dims:
+        return pd.DataFrame({"value": [array.item()]}, pd.Index([array.name], name="variable"))
+    values = array.transpose(*keys, *others).to_series()
+    return values.unstack(others[0], sort=False) if keys and len(others) == 1 else values.to_frame("value")

@@ -1,0 +1,116 @@
+"""The rules of the grid, and of what else draws or feeds power."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from ieskit.results.rules.values import Rule, Values, before, outside
+
+
+def wind(v: Values) -> Iterator[Rule]:
+    farms, curtailed = v.table("wind_farms"), v.variable("curtailment", "wind_farms")
+    available = v.series("wind", "wind_farms")
+    yield Rule(
+        "curtailment",
+        "wind_farms",
+        "MW",
+        outside(curtailed, 0, np.maximum(available - v.series("wind_min", "wind_farms"), 0)),
+    )
+    v.supply("buses", farms.bus, available - curtailed)
+    v.pay("curtailment", farms.curtailment_cost * curtailed)
+
+
+def lines(v: Values) -> Iterator[Rule]:
+    line, flow, angle = v.table("lines"), v.variable("line_flow", "lines"), v.variable("angle", "buses")
+    difference = angle[v.rows("buses", line.from_bus)] - angle[v.rows("buses", line.to_bus)]
+    yield Rule(
+        "dc_flow",
+        "lines",
+        "MW",
+        abs(flow - (difference - line.phase_shift * np.pi / 180 * v.system.base_mva) / line.reactance / line.tap),
+    )
+    yield Rule("line_capacity", "lines", "MW", abs(flow) - line.capacity)
+    if np.isfinite(line.angle_min).any() or np.isfinite(line.angle_max).any():
+        degrees = np.degrees(difference / v.system.base_mva)
+        yield Rule("line_angle", "lines", "°", outside(degrees, line.angle_min, line.angle_max))
+    if line.may_fail.any():
+        yield Rule("outages", "lines", "MW", _overloads_after_outages(v, flow))
+    v.supply("buses", line.from_bus, -flow)
+    v.supply("buses", line.to_bus, flow)
+
+
+def _overloads_after_outages(v: Values, flow: np.ndarray) -> np.ndarray:
+    """The DC flow solved again without each line, and the worst overload that any line then has."""
+    line, count, buses = v.table("lines"), len(flow), len(v.system.buses)
+    start, end = (sp.eye_array(buses, format="csr")[v.rows("buses", bus)] for bus in (line.from_bus, line.to_bus))
+    limit, worst = np.where(np.isnan(line.emergency_capacity), line.capacity, line.emergency_capacity), 0 * flow
+    islands = connected_components(start.T @ end, directed=False)[0]
+    for failed in np.flatnonzero(line.may_fail):
+        rest = np.arange(count) != failed
+        pieces, island = connected_components(start[rest].T @ end[rest], directed=False)
+        if pieces == islands:
+            free = ~np.isin(np.arange(buses), np.unique(island, return_index=True)[1])
+            branches = (start - end)[:, free]
+            by_angle = sp.diags_array(rest / (line.reactance * line.tap).ravel()) @ branches
+            shares = by_angle @ splu(sp.csc_array(branches.T @ by_angle)).solve(branches[[failed]].toarray()[0])
+            after = (flow + shares[:, None, None] * flow[failed]) * rest[:, None, None]
+            worst = np.maximum(worst, abs(after) - limit)
+    return worst
+
+
+def links(v: Values) -> Iterator[Rule]:
+    link, flow = v.table("links"), v.variable("link_flow", "links")
+    yield Rule("link_limits", "links", "MW", outside(flow, link.flow_min, link.flow_max))
+    forward, backward = np.maximum(flow, 0), np.maximum(-flow, 0)
+    v.supply("buses", link.from_bus, link.efficiency * backward - forward)
+    v.supply("buses", link.to_bus, link.efficiency * forward - backward)
+    v.pay("links", link.cost * abs(flow))
+
+
+def heat_pumps(v: Values) -> Iterator[Rule]:
+    pump, heat = v.table("heat_pumps"), v.variable("heat_pump_heat", "heat_pumps")
+    yield Rule("heat_pump_limits", "heat_pumps", "MW", outside(heat, 0, pump.heat_max))
+    v.supply("heat_nodes", pump.heat_node, heat)
+    v.supply("buses", pump.bus, -heat / pump.cop)
+
+
+def batteries(v: Values) -> Iterator[Rule]:
+    s, inflow = v.table("batteries"), v.series("battery_inflow", "batteries")
+    if len(v.system.battery_inflow.columns):
+        spill = v.variable("battery_spill", "batteries")
+        yield Rule("battery_spill", "batteries", "MW", outside(spill, 0, np.maximum(inflow, 0)))
+        v.pay("spill", s.spill_cost * spill)
+        inflow = inflow - spill
+    yield from _store(v, "batteries", "battery", "buses", s.bus, inflow)
+
+
+def heat_storages(v: Values) -> Iterator[Rule]:
+    yield from _store(v, "heat_storages", "heat_storage", "heat_nodes", v.table("heat_storages").heat_node)
+
+
+def _store(
+    v: Values, table: str, name: str, network: str, nodes: np.ndarray, inflow: np.ndarray | float = 0.0
+) -> Iterator[Rule]:
+    s = v.table(table)
+    level, put, taken = (v.variable(f"{name}_{part}", table) for part in ("level", "charge", "discharge"))
+    rates = np.maximum(outside(put, 0, s.charge_max), outside(taken, 0, s.discharge_max))
+    earlier = before(level, np.where(np.isnan(s.level_initial), level[:, -1:], s.level_initial))
+    change = level - earlier * (1 - s.standing_loss) ** v.step - v.step * inflow
+    yield Rule(f"{name}_level", table, "MWh", outside(level, s.level_min, s.level_max))
+    yield Rule(f"{name}_rates", table, "MW", rates)
+    yield Rule(
+        f"{name}_balance",
+        table,
+        "MWh",
+        abs(change - v.step * (put * s.charge_efficiency - taken / s.discharge_efficiency)),
+    )
+    yield Rule(f"{name}_final", table, "MWh", np.nan_to_num(s.level_final) - level[:, -1:])
+    # To do both in one step is always shown, and fails only where it is forbidden.
+    yield Rule(f"{name}_both_ways", table, "MW", np.minimum(put, taken), np.inf)
+    if s.exclusive.any():
+        yield Rule(f"{name}_exclusive", table, "MW", np.minimum(put, taken) * s.exclusive)
+    v.supply(network, nodes, taken - put)
+    v.pay(name, s.cost * taken)

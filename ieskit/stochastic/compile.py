@@ -1,0 +1,236 @@
+"""Cutting a linopy model into a first stage and one program for each scenario."""
+
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ieskit.errors import InputError
+from ieskit.solvers.program import Program, Solution
+from ieskit.stochastic.branches import Branches
+from ieskit.stochastic.elimination import Elimination
+from ieskit.stochastic.labels import Columns, by_scenario, of_scenario
+from ieskit.stochastic.problem import Problem, extensive_form
+from ieskit.stochastic.rows import Rows, SortedRows
+from ieskit.stochastic.scaling import Scaling
+from ieskit.stochastic.statement import Expression, Statement
+from ieskit.support.memory import require_memory
+
+BYTES_PER_LABEL = 30  # about the least that compiling takes, for each variable and constraint
+
+
+class _Cost(NamedTuple):
+    """One term of the objective, with a row for each scenario or one for all."""
+
+    kind: str
+    by_column: np.ndarray
+    constant: np.ndarray
+    is_first_stage: bool
+
+
+class Compiled:
+    """A `Problem`, and what it takes to give its solutions their labels and their units back.
+
+    `blocks` and `branches` are the scenarios before any column is eliminated. Without `rescale`, every variable and
+    row keeps the unit that the model has.
+    """
+
+    def __init__(self, statement: Statement, *, rescale: bool = True) -> None:
+        if statement.linopy.objective.expression.nterm and not statement.objective_sign:
+            raise InputError("The linopy model has an objective of its own. State costs with model.add_cost.")
+        require_memory(BYTES_PER_LABEL * (statement.linopy.nvars + statement.linopy.ncons))
+        self.statement = statement
+        self.columns = columns = Columns(statement)
+        self.probability = statement.probability.to_numpy()
+        self.rows = SortedRows(statement, columns)
+        self.costs = [self._cost(kind, part) for kind, parts in statement.costs.items() for part in parts]
+        if statement.objective_sign:
+            self.costs += self._objective(statement.objective_sign * statement.linopy.objective.expression)
+        self.own = Rows.stacked(self.rows.own, columns.width)
+        self.first = Rows.stacked(self.rows.first, columns.first_stage)
+
+        first, self.blocks = self._programs()
+        implied, defining = self._implied(statement)
+        stand_ins = self._stand_ins(statement)
+        weights, step, variable = self.probability, columns.step, self._variable_of_column(statement)
+        if self.rows.spanning:
+            self._merge_scenarios(first)
+            implied, step, variable = map(self._repeated, (implied, step, variable))
+            defining, stand_ins = map(self._repeated_rows, (defining, stand_ins))
+            weights = np.ones(1)
+
+        scaling = Scaling(first, self.blocks[0], variable, rescale)
+        self.unit, self.row_unit = scaling.unit, scaling.of_rows(self.blocks[0])
+        [first] = scaling.applied_to([first], scaling.of_rows(first))
+        self.blocks = scaling.with_far_rows_lazy(scaling.applied_to(self.blocks, self.row_unit))
+        far = scaling.far_limits(self.blocks)
+        self.branches = self._branches(statement, far)
+
+        stay = np.arange(len(implied)) < columns.first_stage
+        stay[np.r_[self.branches.columns.ravel(), self.branches.tallies[self.branches.tallies >= 0]]] = True
+        self.elimination = Elimination(self.blocks, implied, defining, stay, far)
+        self.problem = Problem(
+            first=first,
+            scenarios=tuple(self.elimination.reduce(block) for block in self.blocks),
+            probability=weights,
+            names=("all",) if self.rows.spanning else tuple(map(str, columns.scenarios)),
+            decisions={name: at for name, at in columns.where.items() if columns.stage[name] == 0},
+            penalty_scale=self._penalty_scale(statement, first),
+            step=step[self.elimination.kept],
+            integer_recourse=tuple(
+                n for n in (*statement.linopy.binaries, *statement.linopy.integers) if columns.stage[n] == 2
+            ),
+            spanning=tuple(self.rows.spanning),
+            units=self.unit[: columns.decisions],
+            stand_ins=self.elimination.rows(stand_ins),
+        ).with_branches(self.branches.renumbered(np.searchsorted(self.elimination.kept, np.arange(len(implied)))))
+
+    def _cost(self, kind: str, part: Expression) -> _Cost:
+        terms, const = self.columns.scenario_terms(kind, part, part.const)
+        by_column = np.array([matrix.sum(axis=0) for matrix in terms.matrices(self.columns.width)])
+        return _Cost(kind, by_column, const.sum(axis=1), "scenario" not in part.const.dims)
+
+    def _objective(self, objective: Any) -> list[_Cost]:
+        """A plain objective has the probabilities in its coefficients. Here they are taken out again."""
+        terms = self.columns.terms(objective.data, objective.const, "The objective")
+        by_column = np.zeros((len(self.probability) + 1, self.columns.width))  # the first stage is the last row
+        np.add.at(by_column, (terms.owner.ravel(), terms.column.ravel()), terms.coefficient.ravel())
+        if by_column[:-1][self.probability == 0].any():
+            raise InputError("The objective has costs for a scenario whose probability is 0.")
+        own = by_column[:-1] / np.where(self.probability > 0, self.probability, 1)[:, None]
+        alike = np.allclose(own, own[0], rtol=1e-12, atol=0)  # but for the rounding of that division
+        return [
+            _Cost("first_stage", by_column[-1:], np.zeros(1), True),
+            _Cost("second_stage", own[:1] if alike else own, np.zeros(1), False),
+        ]
+
+    def _programs(self) -> tuple[Program, list[Program]]:
+        columns = self.columns
+        priced = columns.priced & ~(columns.priced & columns.integer).any()  # only a convex block has prices
+
+        lazy_labels = [self.statement.constraints[name].labels.to_numpy().ravel() for name in self.statement.lazy]
+
+        def programs(first_stage: bool, rows: Rows, width: int, count: int) -> list[Program]:
+            costs = [cost for cost in self.costs if cost.is_first_stage == first_stage]
+            by_column = sum((cost.by_column for cost in costs), np.zeros((1, columns.width)))
+            constant = sum((cost.constant for cost in costs), np.zeros(1))
+            lazy = np.isin(rows.labels, np.concatenate([[], *lazy_labels])) & (rows.labels >= 0)
+            return [
+                Program(
+                    cost=of_scenario(by_column, s)[:width],
+                    offset=float(of_scenario(constant, s)),
+                    lower=of_scenario(columns.lower, s)[:width],
+                    upper=of_scenario(columns.upper, s)[:width],
+                    integer=columns.integer[:width],
+                    priced=priced[:width],
+                    lazy=lazy,
+                    **rows.fields(s),
+                )
+                for s in range(count)
+            ]
+
+        [first] = programs(True, self.first, columns.first_stage, 1)
+        return first, programs(False, self.own, columns.width, len(self.probability))
+
+    def _implied(self, statement: Statement) -> tuple[np.ndarray, np.ndarray]:
+        """The columns that equations determine, and those equations, unless the user has removed them."""
+        row_labels = self.own.labels
+        implied, defining = np.zeros(self.columns.width, bool), np.zeros(len(row_labels), bool)
+        for variables, equations in statement.implied:
+            labels = [np.ravel(array.isel(scenario=-1)) for array in (variables, equations)]
+            variable_labels, equation_labels = (label[label >= 0] for label in labels)
+            if (found := np.isin(row_labels, equation_labels)).sum() == len(variable_labels):
+                implied[self.columns.column[variable_labels]] = True
+                defining |= found
+        return implied, defining
+
+    def _stand_ins(self, statement: Statement) -> np.ndarray:
+        """Which of a scenario's own rows only relax the branches."""
+        names = statement.stand_ins & set(statement.constraints)
+        labels = np.concatenate([[], *(statement.constraints[name].labels.to_numpy().ravel() for name in names)])
+        sizes = np.array([at.size for at in self.rows.cones.values()], int)
+        cones = np.flatnonzero(np.repeat([name in statement.stand_ins for name in self.rows.cones], sizes))
+        return np.isin(self.own.labels, labels[labels >= 0]) | np.isin(self.blocks[0].cone_of_row, cones)
+
+    def _variable_of_column(self, statement: Statement) -> np.ndarray:
+        """A number for each variable. The pressure drop of a resistive branch is counted as its pressures are."""
+        counts = [int((at >= 0).sum()) for at in self.columns.where.values()]
+        variable, column = np.repeat(np.arange(len(counts)), counts), self.columns.column
+        for family in statement.branches.values():
+            for labels in family.tallies.values() if family.constant is not None else ():
+                variable[column[labels.to_numpy()[labels >= 0]]] = variable[column[int(family.start.max())]]
+        return variable
+
+    def _branches(self, statement: Statement, far: np.ndarray) -> Branches:
+        column, size, width = self.columns.column, self.columns.first_stage, self.columns.width
+        branches = Branches.joined([family.flattened(column, self.unit) for family in statement.branches.values()])
+        if not len(branches):
+            return branches
+        if self.rows.spanning:
+            starts = (width - size) * np.arange(len(self.probability))
+            branches = Branches.joined([branches.renumbered(np.arange(width) + start) for start in starts])
+        lower = np.where(far[0], -np.inf, reduce(np.minimum, (block.lower for block in self.blocks)))
+        upper = np.where(far[1], np.inf, reduce(np.maximum, (block.upper for block in self.blocks)))
+        return branches.within(lower, upper)
+
+    def _merge_scenarios(self, first: Program) -> None:
+        """Rows that span scenarios make them one."""
+        size, count = len(first.cost), len(self.blocks)
+        whole = extensive_form(
+            first.rows(np.arange(0)).but(cost=np.zeros(size), offset=0.0), self.blocks, self.probability
+        )
+        own = Rows(
+            [whole.matrix], whole.row_lower[None], whole.row_upper[None], whole.kind, np.tile(self.own.labels, count)
+        )
+        self.own = Rows.stacked([own, *self.rows.spanning.values()], len(whole.cost))
+        spanning = np.zeros(len(self.own.kind) - len(whole.kind), bool)
+        self.blocks = [whole.but(lazy=np.r_[whole.lazy, spanning], **self.own.fields(0))]
+
+    def _repeated_rows(self, by_row: np.ndarray) -> np.ndarray:
+        repeated = np.tile(by_row, len(self.probability))
+        return np.r_[repeated, np.zeros(len(self.own.kind) - len(repeated), bool)]
+
+    def _repeated(self, by_column: np.ndarray) -> np.ndarray:
+        size = self.columns.first_stage
+        return np.r_[by_column[:size], np.tile(by_column[size:], len(self.probability))]
+
+    def _penalty_scale(self, statement: Statement, first: Program) -> np.ndarray:
+        scale = np.abs(first.cost[: self.columns.decisions])
+        for name, values in statement.penalty.items():
+            at = self.columns.where[name]
+            scale[at.to_numpy().ravel()] = np.abs(by_scenario(values, at)[0]) * self.unit[at.to_numpy().ravel()]
+        return scale
+
+    def places(self, name: str) -> np.ndarray:
+        """The columns of a variable that is neither implied nor fixed, in a scenario of the problem."""
+        return np.searchsorted(self.elimination.kept, self.columns.where[name].to_numpy())
+
+    def unpack(self, solutions: list[Solution], priced_rows: list[str]) -> tuple[dict, dict, dict]:
+        """The variables, the duals of some constraints and each kind of cost in each scenario, all by name."""
+        points, duals = [np.asarray(s.x) for s in solutions], [np.asarray(s.duals) for s in solutions]
+        size, count, scenarios = self.columns.first_stage, len(self.probability), self.columns.scenarios
+        x = np.array([self.elimination.point(block, point) for block, point in zip(self.blocks, points, strict=True)])
+        x = x * self.unit
+        x = np.hstack([np.broadcast_to(x[0, :size], (count, size)), x[:, size:].reshape(count, -1)])
+
+        def labelled(values: np.ndarray, at: xr.DataArray) -> xr.DataArray:
+            picked = np.where(at.to_numpy()[..., None] >= 0, values.T[at.to_numpy()], np.nan)
+            return xr.DataArray(picked, {**at.indexes, "scenario": scenarios}, (*at.dims, "scenario"))
+
+        variables = {}
+        for name, at in self.columns.where.items():
+            array = labelled(x, at)
+            variables[name] = array.isel(scenario=0, drop=True) if self.columns.stage[name] < 2 else array
+        y = np.array([self.elimination.duals(block, dual) for block, dual in zip(self.blocks, duals, strict=True)])
+        y = y / self.row_unit
+        if self.rows.spanning:
+            y = y[0, : count * self.rows.own_count].reshape(count, -1)
+            y = y / np.where(self.probability > 0, self.probability, np.nan)[:, None]
+        row_duals = {name: labelled(y, self.rows.where[name]) for name in priced_rows if name in self.rows.where}
+        costs = {cost.kind: np.zeros(count) for cost in self.costs}
+        for cost in self.costs:
+            each = (x * cost.by_column).sum(axis=1) + cost.constant
+            # The first stage is paid once, even if rounded probabilities do not quite sum to 1.
+            costs[cost.kind] += each / self.probability.sum() if cost.is_first_stage else each
+        return variables, row_duals, costs

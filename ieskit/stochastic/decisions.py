@@ -1,0 +1,37 @@
+"""From first-stage decisions in a model's labels to the vector that strategies work with."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ieskit.errors import InputError, did_you_mean
+from ieskit.stochastic.labels import Columns
+from ieskit.stochastic.operands import by_label
+from ieskit.stochastic.statement import Statement
+
+
+def as_vector(model: Statement, decisions: Mapping[str, Any]) -> np.ndarray:
+    """It has NaN for the decisions that are not given."""
+    columns = Columns(model)
+    known = [name for name, stage in columns.stage.items() if stage == 0]
+    vector = np.full(columns.decisions, np.nan)
+    for name, values in decisions.items():
+        if name not in known:
+            raise InputError(f'The model has no first-stage decision "{name}".{did_you_mean(name, known)}')
+        at = columns.where[name]
+        values = by_label(values, dict(at.indexes), model.linopy)
+        try:
+            vector[at.to_numpy()[at >= 0]] = _shaped_like(values, at)[at >= 0]
+        except (KeyError, ValueError, IndexError):
+            dims = " and ".join(map(str, at.dims))
+            raise InputError(f'The decision "{name}" needs a number for each {dims}.') from None
+    return vector
+
+
+def _shaped_like(values: Any, at: xr.DataArray) -> np.ndarray:
+    if not isinstance(values, xr.DataArray):
+        return np.broadcast_to(values, at.shape)
+    selected = values.sel({dim: at.indexes[dim] for dim in values.indexes})
+    return selected.broadcast_like(at).transpose(*at.dims).to_numpy()

@@ -1,0 +1,136 @@
+"""From a core program and each scenario's changes to it, as SMPS gives them, to a linopy model."""
+
+from collections.abc import Iterable
+from itertools import product
+from typing import Any, NamedTuple
+
+import linopy
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+import xarray as xr
+
+from ieskit.errors import InputError
+from ieskit.stochastic.alignment import labelled_model
+from ieskit.stochastic.smps.mps import DEFAULTS, Mps, row_limits
+from ieskit.stochastic.two_stage import TwoStage
+
+Changes = dict[tuple[str, Any], float]  # by "entries" and (row, column), or by one of the core's vectors and a name
+
+
+class Outcome(NamedTuple):
+    probability: float
+    changes: Changes
+
+
+class ScenarioArrays:
+    """The program's data with a row for each scenario. The first stage is the first `columns` and `rows`."""
+
+    def __init__(
+        self, core: Mps, first_columns: list[str], first_rows: list[str], scenarios: dict[str, Outcome], label: str
+    ) -> None:
+        self.core, self.label = core, label
+        self.index = pd.Index(list(scenarios), object, name="scenario")
+        self.probability = np.array([outcome.probability for outcome in scenarios.values()])
+        self.column = _numbered([*first_columns, *core.integer])
+        self.row = _numbered(row for row in [*first_rows, *core.senses] if core.senses[row] != "N")
+        self.columns, self.rows = len(set(first_columns)), len(self.row.keys() & set(first_rows))
+
+        changed = (at for outcome in scenarios.values() for vector, at in outcome.changes if vector == "entries")
+        self.place = _numbered(at for at in [*core.entries, *changed] if at[0] in self.row)
+        self._numbers = {"entries": self.place, "RHS": self.row, "RANGES": self.row}
+        self._numbers |= {"lower": self.column, "upper": self.column, "cost": self.column, "constant": {"": 0}}
+        self.data = {name: np.full(len(at), DEFAULTS.get(name, 0.0)) for name, at in self._numbers.items()}
+        vectors: dict[str, dict] = {"entries": core.entries, **core.vectors}
+        for vector, values in vectors.items():
+            for name, value in values.items():
+                self._set((), vector, name, value)
+        self.data = {name: np.tile(values, (len(scenarios), 1)) for name, values in self.data.items()}
+        for s, (scenario, outcome) in enumerate(scenarios.items()):
+            for (vector, name), value in outcome.changes.items():
+                if self._is_first_stage(vector, name):
+                    raise InputError(f'{label}: the scenario "{scenario}" changes a limit or row of the first stage.')
+                self._set((s,), vector, name, value)
+
+    def _is_first_stage(self, vector: str, name: Any) -> bool:
+        if vector in ("lower", "upper"):
+            return self.column[name] < self.columns
+        return self.row.get(name[0] if vector == "entries" else name, self.rows) < self.rows
+
+    def _set(self, scenario: tuple[int, ...], vector: str, name: Any, value: float) -> None:
+        """What is in a free row other than the objective has no effect."""
+        if vector == "entries" and name[0] == self.core.objective:
+            vector, name = "cost", name[1]
+        elif vector == "RHS" and name == self.core.objective:
+            vector, name, value = "constant", "", -value
+        if name in self._numbers[vector]:
+            self.data[vector][*scenario, self._numbers[vector][name]] = value
+
+    def model(self, name: str) -> TwoStage:
+        model = labelled_model()
+        self._add_rows(model, labels := self._add_variables(model))
+        costs = self.probability[:, None] * self.data["cost"]
+        costs[:, : self.columns] /= self.probability.sum()
+        terms = xr.Dataset({"coeffs": ("_term", costs.ravel()), "vars": ("_term", labels.ravel())})
+        model.add_objective(linopy.LinearExpression(terms, model), sense="max" if self.core.maximise else "min")
+        try:
+            problem = TwoStage(
+                model, [v for v in model.variables if v.startswith("first")], self.probability, name=name
+            )
+        except InputError as error:
+            raise InputError(f"{self.label}: {error}") from None
+        if self.data["constant"].any():
+            constant = xr.DataArray(problem.objective_sign * self.data["constant"][:, 0], [self.index])
+            problem.add_cost("constant", linopy.LinearExpression.from_constant(model, constant))
+        return problem
+
+    def _add_variables(self, model: linopy.Model) -> np.ndarray:
+        """Returns linopy's label of each column in each scenario."""
+        names, labels = np.array(list(self.column), object), np.zeros(self.data["cost"].shape, int)
+        integer = np.array([self.core.integer[name] for name in names])
+        for is_first, whole in product((True, False), repeat=2):
+            if (chosen := ((np.arange(len(names)) < self.columns) == is_first) & (integer == whole)).any():
+                name = f"{'first' if is_first else 'second'}_{'integer' if whole else 'continuous'}"
+                coords = [self.index, pd.Index(names[chosen], object, name=f"{name}_column")]
+                lower, upper = (xr.DataArray(self.data[side][:, chosen], coords) for side in ("lower", "upper"))
+                if is_first:
+                    lower, upper = lower.isel(scenario=0, drop=True), upper.isel(scenario=0, drop=True)
+                labels[:, chosen] = model.add_variables(lower, upper, name=name, integer=whole).labels
+        return labels
+
+    def _add_rows(self, model: linopy.Model, labels: np.ndarray) -> None:
+        """linopy pads the rows of one constraint to the longest, so rows of like length go together."""
+        names, senses = np.array(list(self.row), object), np.array([self.core.senses[row] for row in self.row])
+        row_of, column_of = np.array([(self.row[r], self.column[c]) for r, c in self.place], int).reshape(-1, 2).T
+        if (crossing := (row_of < self.rows) & (column_of >= self.columns)).any():
+            raise InputError(f'{self.label}: the first-stage row "{names[row_of[crossing][0]]}" has a later column.')
+        entries = sp.csr_array((np.ones(len(row_of)), (row_of, np.arange(len(row_of)))), (len(names), len(row_of)))
+        lengths, (lower, upper) = np.diff(entries.indptr), row_limits(senses, self.data["RHS"], self.data["RANGES"])
+        widths, equal = 4 ** np.ceil(np.log2(np.maximum(lengths, 1)) / 2).astype(int), (lower == upper).all(axis=0)
+        sides = {"=": (equal, lower), ">=": (~equal & (lower > -np.inf).any(axis=0), lower)}
+        sides["<="] = ~equal & (upper < np.inf).any(axis=0), upper
+        for is_first, width, (sign, (has_side, limit)) in product((True, False), np.unique(widths), sides.items()):
+            if len(
+                chosen := np.flatnonzero(
+                    has_side & (widths == width) & ((np.arange(len(names)) < self.rows) == is_first)
+                )
+            ):
+                name, used = f"rows_{len(model.constraints) + 1}", np.arange(width) < lengths[chosen, None]
+                at = np.append(entries.indices, 0)[np.where(used, entries.indptr[chosen, None] + np.arange(width), -1)]
+                dims, block = (
+                    ("scenario", name, "_term"),
+                    xr.Dataset(coords={"scenario": self.index, name: names[chosen]}),
+                )
+                block["coeffs"], block["limit"] = (
+                    (dims, np.c_[self.data["entries"], np.zeros(len(labels))][:, at] * used),
+                    (dims[:2], limit[:, chosen]),
+                )
+                # The padding is a first-stage column times 0, as linopy would leave out a row that has no column.
+                block["vars"] = dims, np.where(used, labels[:, np.append(column_of, 0)[at]], labels[:, :1, None])
+                block = block.isel(scenario=0, drop=True) if is_first else block
+                rows = linopy.LinearExpression(block[["coeffs", "vars"]], model)
+                model.add_constraints(rows, sign, block["limit"], name=name)
+
+
+def _numbered(names: Iterable) -> dict[Any, int]:
+    return {name: number for number, name in enumerate(dict.fromkeys(names))}

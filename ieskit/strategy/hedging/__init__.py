@@ -1,0 +1,22 @@
+"""The parts of progressive hedging. Algorithm 1 itself, which puts them together, is in `algorithms/hedging.py`."""
+
+from ieskit.decomposition.proximal import half_square
+from ieskit.strategy.hedging.bound import prove_bound, start_alone
+from ieskit.strategy.hedging.rules import Rules, agreed_for, cost_proportional, cycling
+from ieskit.strategy.hedging.schedule import compromise, improve
+from ieskit.strategy.hedging.state import Hedging
+from ieskit.strategy.hedging.tuning import Tuning
+
+__all__ = [
+    "Hedging",
+    "Rules",
+    "Tuning",
+    "agreed_for",
+    "compromise",
+    "cost_proportional",
+    "cycling",
+    "half_square",
+    "improve",
+    "prove_bound",
+    "start_alone",
+]

@@ -1,0 +1,123 @@
+"""Where hedging stands. Rules and hooks get this object, and may change it."""
+
+import math
+import zlib
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ieskit.decomposition.proximal import Proximal, Shape
+from ieskit.engine.foreman import Plans
+from ieskit.engine.run import Run
+from ieskit.errors import InputError
+from ieskit.strategy.hedging.tuning import Tuning
+
+# What a checkpoint holds.
+SAVED = ("commitments", "mean", "weights", "penalty", "fixed")
+SAVED_RECORDS = ("reach", "stiffness", "ever_disagreed", "agreed_for", "visits", "levels")
+
+
+class Hedging:
+    """The variables of Algorithm 1. Arrays have a column for each decision, and some a row for each subproblem."""
+
+    def __init__(self, run: Run, bundle_size: int = 1, tuning: Tuning | None = None) -> None:
+        problem = run.problem
+        problem.require_separable()
+        self.run, self.problem, self.tuning = run, problem, Tuning.chosen(tuning)
+        count = math.ceil(len(problem.scenarios) / bundle_size)
+        #: The scenarios of each subproblem.
+        self.bundles = [range(first, len(problem.scenarios), count) for first in range(count)]
+        #: That of each subproblem.
+        self.probability = np.array([problem.probability[list(bundle)].sum() for bundle in self.bundles])
+        #: The same, summing to exactly 1.
+        self.shares = self.probability / self.probability.sum()
+        #: Which decisions may be fractions.
+        self.continuous = ~problem.first.integer[: problem.size]
+
+        self.iteration = 0  #: The paper's *iter*.
+        self.commitments = np.zeros((0, problem.size))  #: The paper's c: each subproblem's last answer.
+        self.mean = np.zeros(problem.size)  #: The paper's c̄.
+        self.weights = np.zeros((count, problem.size))  #: The paper's ρ, which others call w.
+        self.penalty = np.zeros(problem.size)  #: Times `kappa`, this is the paper's κ, which others call ρ.
+        self.fixed = np.full(problem.size, np.nan)  #: The value at which a decision is held, or NaN.
+        self.exact = False  #: Whether every subproblem's answer is checked by a full dispatch.
+
+        self.agreed_for = np.zeros(problem.size, int)  #: Iterations in a row in which all had the same value.
+        self.ever_disagreed = self.continuous  #: Where the subproblems have differed, or their mean has turned.
+        self.levels = np.zeros(0)  #: The paper's inconsistency level after each iteration.
+        self.visits = np.zeros(0, int)  #: A checksum of the commitments, each time that they changed.
+        self.reach = np.ones(problem.size)  #: The range of the first answers, and at least 1.
+        self.stiffness = np.ones(problem.size)  #: 1 over their mean distance from their mean, and at most 1.
+        if run.resumed:
+            self._resume(run.resumed)
+        self._last_commitments, self._last_mean = self.commitments, self.mean
+
+    @property
+    def disagreeing(self) -> np.ndarray:
+        """Which decisions differ between subproblems. The paper's *Ind* is their number."""
+        return np.ptp(self.commitments, axis=0) > self.continuous * self.tuning.agreement * self.reach
+
+    def solve(self, extra_cost: np.ndarray, proximal: Proximal | None = None) -> Plans:
+        """Solve each subproblem. If what is `fixed` leaves one without a solution, all is set free again."""
+        options = {"groups": self.bundles, "exact": self.exact, "proximal": proximal, **self._effort()}
+        if not np.isnan(self.fixed).all():
+            plans = self.run.solve_scenarios(extra_cost, fixed=np.array(self.fixed), **options)
+            if np.isfinite(plans.objectives).all():
+                return plans
+            self.fixed = np.full(self.problem.size, np.nan)
+            self.agreed_for = np.zeros_like(self.agreed_for)
+        return self.run.solve_scenarios(extra_cost, **options)
+
+    def solve_near_mean(self, penalty: np.ndarray, shape: Shape) -> np.ndarray:
+        """Each subproblem's best c, with weights·c + penalty·shape(c − c̄) added to its cost."""
+        binary = self.problem.binary
+        # A binary c has two values, so any function of it is linear. For ½(c − c̄)², the slope is ½ − c̄.
+        slope = shape(1 - self.mean) - shape(0 - self.mean)
+        others = np.flatnonzero(~binary)
+        segments = Proximal(others, penalty[others], self.mean[others], self.reach[others], shape)
+        extra_cost = self.weights + np.where(binary, penalty * slope, 0)
+        return self.solve(extra_cost, segments if len(others) else None).commitments
+
+    def completions(self) -> list[np.ndarray]:
+        """Every commitment that keeps what the subproblems agree on."""
+        choices = list(product((0.0, 1.0), repeat=int(self.disagreeing.sum())))
+        completions = np.tile(self.mean, (len(choices), 1))
+        completions[:, self.disagreeing] = choices
+        return list(np.where(self.continuous, completions, completions.round()))
+
+    def take_stock(self) -> None:
+        """Once the commitments and their mean are new: bring up to date the records that rules look at."""
+        distance = np.abs(self.commitments - self.mean)
+        has_turned = self._last_mean.round() != self.mean.round()
+        if self.iteration == 0:
+            self.reach = np.maximum(np.ptp(self.commitments, axis=0), 1)
+            self.stiffness = 1 / np.maximum(self.shares @ distance, 1)
+        else:
+            self.ever_disagreed = self.ever_disagreed | has_turned
+        self.ever_disagreed = self.ever_disagreed | self.disagreeing
+        self.agreed_for = np.where(self.disagreeing, 0, np.where(has_turned, 1, self.agreed_for + 1))
+        self.levels = np.append(self.levels, self.shares @ np.linalg.norm(distance, axis=1))
+        if not np.array_equal(self.commitments, self._last_commitments):
+            self.visits = np.append(self.visits, zlib.crc32(self.commitments.tobytes()))
+        self._last_commitments, self._last_mean = self.commitments.copy(), self.mean.copy()
+
+    def report(self) -> None:
+        """Add the iteration to the history and to the checkpoint."""
+        self.run.remember(**{name: np.array(getattr(self, name)) for name in (*SAVED, *SAVED_RECORDS)})
+        self.run.iteration(disagreeing=int(self.disagreeing.sum()), inconsistency=float(self.levels[-1]))
+
+    def _effort(self) -> dict[str, Any]:
+        tuning, size = self.tuning, self.problem.size
+        rounding_gap = min(tuning.gap_per_decision * size, tuning.loosest_gap)
+        return {
+            "rounding_gap": None if self.problem.integer_recourse else rounding_gap,
+            "nodes": 1 + tuning.nodes_times_decisions // max(size, 1),
+        }
+
+    def _resume(self, saved: dict[str, np.ndarray]) -> None:
+        if len(saved["weights"]) != len(self.bundles):
+            raise InputError("The checkpoint is of a run with another bundle_size.")
+        for name in saved.keys() & {*SAVED, *SAVED_RECORDS}:
+            setattr(self, name, np.array(saved[name]))
+        self.iteration = len(self.levels) - 1

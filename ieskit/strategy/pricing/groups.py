@@ -1,0 +1,174 @@
+"""Groups of scenarios that a master problem sees as one.
+
+At any commitment the cost is convex in the scenarios' data, so a group's mean scenario costs no more than
+its members do on average. A master over means is therefore still a relaxation. It is loose where a group
+mixes scenarios that are run differently, such as some that pay a penalty, and those groups are split.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ieskit.decomposition.convex import solve_convex
+from ieskit.decomposition.master import Master
+from ieskit.engine.ledger import Dispatch
+from ieskit.engine.run import Run
+from ieskit.errors import OutOfTime
+from ieskit.solvers.program import Program, Solution
+from ieskit.stochastic.problem import Problem
+from ieskit.strategy.pricing.tuning import Tuning
+
+Costs = list[np.ndarray | None]  # what each column of each scenario costs, or None without a dispatch
+
+
+class Partition:
+    """At first there are `count` groups at most."""
+
+    def __init__(self, problem: Problem, count: int, tuning: Tuning) -> None:
+        self.problem, self.tuning = problem, tuning
+        everyone = np.arange(len(problem.scenarios))
+        if len(everyone) <= count or not problem.mean_is_bound:
+            self.groups = list(everyone[:, None])
+        else:
+            self.groups = [everyone]
+            data = _varying_data(problem)
+            while len(self.groups) < count:
+                spread = [self._weight(g) * data[g].var(axis=0).sum() for g in self.groups]
+                if max(spread) <= 0:
+                    break
+                widest = self.groups.pop(int(np.argmax(spread)))
+                self.groups += _halves(widest, data[widest])
+        self.means = [problem.mean(group) for group in self.groups]
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.array([self._weight(group) for group in self.groups])
+
+    @property
+    def group_of(self) -> np.ndarray:
+        """The number of each scenario's group."""
+        numbers = np.repeat(np.arange(len(self.groups)), list(map(len, self.groups)))
+        return numbers[np.argsort(np.concatenate(self.groups))]
+
+    @group_of.setter
+    def group_of(self, numbers: np.ndarray) -> None:
+        self.groups = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+        self.means = [self.problem.mean(group) for group in self.groups]
+
+    @property
+    def is_merged(self) -> bool:
+        return len(self.groups) < len(self.problem.scenarios)
+
+    def representatives(self, dispatch: Dispatch) -> list[int]:
+        """The cheapest and the dearest member of each group, whose prices span those of the others."""
+        objectives = np.array([solution.objective for solution in dispatch.scenarios])
+        return sorted({int(group[pick(objectives[group])]) for group in self.groups for pick in (np.argmin, np.argmax)})
+
+    def split_by_estimate(self, run: Run, x: np.ndarray, anchor: Solution, dollars: float) -> bool:
+        """Split at a first stage, judging by linear programs with the anchor's prices, which are far cheaper."""
+        if not self.is_merged:
+            return False
+        x = x[: len(self.problem.first.cost)]
+        deadline = run.deadline
+
+        def estimate(problem: Problem, batch: range) -> Costs:
+            return _estimate(problem, [problem.scenarios[s] for s in batch], x, anchor, deadline)
+
+        batches = self.problem.batches(self.tuning.batch)
+        try:
+            costs = [cost for batch in run.map(estimate, batches, needs=batches) for cost in batch]
+            return self._split(costs, lambda means: _estimate(self.problem, means, x, anchor, deadline), dollars)
+        except OutOfTime:  # what time is left goes to dispatching x
+            return False
+
+    def split_by_dispatch(self, run: Run, dispatch: Dispatch, dollars: float) -> bool:
+        """Split at a first stage, judging by its full dispatch."""
+        if not self.is_merged:
+            return False
+
+        def costs(scenarios: list[Program], solutions: list[Solution]) -> Costs:
+            pairs = zip(scenarios, solutions, strict=True)
+            return [None if found.x is None else np.append(s.cost * found.x, s.offset) for s, found in pairs]
+
+        def dispatched(means: list[Program]) -> Costs:
+            fixed = [mean.fixing(dispatch.first_stage) for mean in means]
+            deadline = run.deadline
+            solutions = run.map(lambda _, mean: solve_convex(mean, deadline=deadline), fixed, [()] * len(fixed))
+            return costs(means, solutions)
+
+        return self._split(costs(list(self.problem.scenarios), dispatch.scenarios), dispatched, dollars)
+
+    def _split(self, costs: Costs, cost_of: Callable[[list[Program]], Costs], dollars: float) -> bool:
+        """Halve the group whose mean hides the most, down to `dollars` in all. An infeasible member goes alone."""
+
+        def hidden(group: np.ndarray, mean: np.ndarray | None) -> float:
+            totals = np.array([np.inf if (cost := costs[s]) is None else cost.sum() for s in group])
+            if mean is None:
+                return 0.0
+            return np.inf if np.isinf(totals).any() else self.problem.probability[group] @ (totals - mean.sum())
+
+        def losses_of(groups: list[np.ndarray], means: list[Program]) -> list[float]:
+            merged = [number for number, group in enumerate(groups) if len(group) > 1]
+            found = dict(zip(merged, cost_of([means[number] for number in merged]), strict=True)) if merged else {}
+            return [hidden(group, found.get(number)) for number, group in enumerate(groups)]
+
+        losses = losses_of(self.groups, self.means)
+        if sum(losses) <= dollars:
+            return False
+        for _ in range(max(self.tuning.most_splits, len(self.groups))):
+            worst = int(np.argmax(losses))
+            group = self.groups.pop(worst)
+            del self.means[worst], losses[worst]
+            if stuck := [s for s in group if costs[s] is None]:
+                parts = [np.array(stuck[:1]), group[group != stuck[0]]]
+            else:
+                parts = _halves(group, np.array([costs[s] for s in group]))
+            means = [self.problem.mean(part) for part in parts]
+            self.groups += parts
+            self.means += means
+            losses += losses_of(parts, means)
+            if sum(losses) <= dollars / 2:
+                break
+        return True
+
+    def _weight(self, group: np.ndarray) -> float:
+        return float(self.problem.probability[group].sum())
+
+
+def _estimate(problem: Problem, scenarios: list[Program], x: np.ndarray, anchor: Solution, deadline: float) -> Costs:
+    master = Master(problem.first.rows(np.arange(0)), scenarios, np.ones(len(scenarios)), [anchor] * len(scenarios))
+    with master.fixing(x):
+        solution = master.relax(0, deadline)
+    if solution.x is not None:
+        return list(master.scenario_costs(solution.x))
+    if solution.status == "stopped":
+        raise OutOfTime
+    return [None] if len(scenarios) == 1 else [_estimate(problem, [s], x, anchor, deadline)[0] for s in scenarios]
+
+
+def _varying_data(problem: Problem) -> np.ndarray:
+    """The limits that differ between scenarios, one row a scenario. Lazy rows only repeat the others'."""
+    one, columns = problem.scenarios[0], []
+    for name in ("lower", "upper", "row_lower", "row_upper"):
+        varies = np.zeros(len(getattr(one, name)), bool)
+        for scenario in problem.scenarios:
+            varies |= getattr(scenario, name) != getattr(one, name)
+        if name.startswith("row"):
+            varies &= ~one.lazy
+        columns.append(np.array([getattr(scenario, name)[varies] for scenario in problem.scenarios]))
+    return np.nan_to_num(np.hstack(columns), posinf=0, neginf=0)
+
+
+def _halves(group: np.ndarray, features: np.ndarray) -> list[np.ndarray]:
+    """Two parts, cut across the features' main direction where that leaves the least variance."""
+    centred = features - features.mean(axis=0)
+    direction = centred[np.argmax((centred**2).sum(axis=1))]
+    for _ in range(10):  # von Mises iteration
+        direction = (centred @ direction) @ centred
+        direction /= np.linalg.norm(direction) or 1
+    position = centred @ direction
+    order = np.argsort(position, kind="stable")
+    left = np.arange(1, len(group))  # the size of the first part, at each possible cut
+    variance_removed = np.cumsum(position[order])[:-1] ** 2 / (left * (len(group) - left))
+    cut = left[np.argmax(variance_removed)]
+    return [np.sort(group[order[:cut]]), np.sort(group[order[cut:]])]

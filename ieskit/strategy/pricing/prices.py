@@ -1,0 +1,113 @@
+"""What the pricing method has learnt of the priced block, and the master problem that follows from it."""
+
+import numpy as np
+
+from ieskit.decomposition.congestion import congested_columns
+from ieskit.decomposition.master import Master
+from ieskit.engine.ledger import Dispatch
+from ieskit.engine.run import Run
+from ieskit.solvers.program import Solution
+from ieskit.strategy.pricing.groups import Partition
+from ieskit.strategy.pricing.tuning import Tuning
+
+NEARLY_ALL = 0.9  # of the gap, that the master's own and what the groups hide may come to together
+
+
+class Prices:
+    """The master, and what it takes to build it again with finer groups or with less of the block priced.
+
+    The arguments are those of the strategy. `priced` overrides which columns the master leaves out.
+    Only a `resumable` one uses the run's checkpoint, as a strategy that calls for this search may have its own state.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        groups: int = 20,
+        keep_congested: bool = True,
+        tuning: Tuning | None = None,
+        *,
+        priced: np.ndarray | None = None,
+        resumable: bool = False,
+    ) -> None:
+        self.run, self.problem, self.tuning = run, run.problem, Tuning.chosen(tuning)
+        self._keep_congested, self._resumable = keep_congested, resumable
+        self.partition = Partition(self.problem, groups, self.tuning)
+        self.priced = self.problem.scenarios[0].priced if priced is None else priced
+        self.anchors = run.anchors()
+        self._lessons = [] if run.best is None else self._lessons_of(run.best)
+        if resumable and run.resumed:
+            self._recall(run.resumed)
+        self.master = self._build()
+
+    @property
+    def has_cones(self) -> bool:
+        """Whether some of the block is in the master. Its linear programs are then slow, and so is branching."""
+        return bool((self.problem.scenarios[0].priced & ~self.priced).any())
+
+    def split_groups(self, plan: Solution) -> bool:
+        """Split the groups whose mean hides much of their cost at this plan. Returns whether there were any."""
+        gap_as_cost = self.run.gap * abs(plan.objective)
+        left_by_plan = NEARLY_ALL * gap_as_cost - (plan.objective - plan.bound)
+        allowed = max(self.tuning.hidden_share * gap_as_cost, left_by_plan)
+        is_split = self.partition.split_by_estimate(self.run, np.asarray(plan.x), self.anchors[0], allowed)
+        if is_split:
+            self.master = self._build()
+            self._remember()
+        return is_split
+
+    def learn(self, dispatch: Dispatch, unsteady: bool = False) -> bool:
+        """Take in a dispatch's prices. Returns whether the master had to be built again.
+
+        If they are `unsteady`, the part of the block where they swing joins the master.
+        """
+        lessons = self._lessons_of(dispatch)
+        self._lessons += lessons
+        objective = dispatch.objective if dispatch.objective < np.inf else self.anchors[0].objective
+        allowed = self.tuning.hidden_share * self.run.gap * abs(objective)
+        has_changed = self.partition.split_by_dispatch(self.run, dispatch, allowed)
+        if unsteady and self._keep_congested:
+            has_changed |= self._stop_pricing_congested()
+        if has_changed:
+            self.master = self._build()
+        else:
+            self._teach(self.master, lessons)
+        self._remember()
+        return has_changed
+
+    def _stop_pricing_congested(self) -> bool:
+        solutions = [self.anchors[0], *(solution for _, solution in self._lessons)]
+        congested = self.priced & congested_columns(self.problem.scenarios[0], solutions, self.problem.follows)
+        self.priced = self.priced & ~congested
+        return bool(congested.any())
+
+    def _lessons_of(self, dispatch: Dispatch) -> list[tuple[int, Solution]]:
+        return [(s, dispatch.scenarios[s]) for s in self.partition.representatives(dispatch)]
+
+    def _teach(self, master: Master, lessons: list[tuple[int, Solution]]) -> None:
+        for scenario, solution in lessons:
+            master.learn(self.problem.scenarios[scenario], solution)
+
+    def _build(self) -> Master:
+        anchors = [self.anchors[group[0]] for group in self.partition.groups]
+        master = Master(self.problem.first, self.partition.means, self.partition.weights, anchors, self.priced)
+        self._teach(master, self._lessons)
+        return master
+
+    def _remember(self) -> None:
+        if self._resumable:
+            nowhere = np.full(len(self.priced), np.nan)
+            self.run.remember(
+                priced=self.priced,
+                group=self.partition.group_of,
+                scenario=[scenario for scenario, _ in self._lessons],
+                x=[nowhere if found.x is None else found.x for _, found in self._lessons],
+                duals=[found.duals for _, found in self._lessons],
+            )
+
+    def _recall(self, saved: dict[str, np.ndarray]) -> None:
+        self.priced = saved["priced"]
+        self.partition.group_of = saved["group"]
+        for scenario, x, duals in zip(saved["scenario"], saved["x"], saved["duals"], strict=True):
+            solution = Solution("infeasible", duals=duals) if np.isnan(x).any() else Solution("optimal", x, duals=duals)
+            self._lessons.append((int(scenario), solution))

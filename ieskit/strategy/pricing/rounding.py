@@ -1,0 +1,44 @@
+"""The built-in rounding rule: from the master's relaxation to a commitment, with little or no branching."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ieskit.decomposition.descent import descend
+from ieskit.solvers.program import Solution
+from ieskit.strategy.pricing.state import Pricing
+
+
+def near_relaxation(state: Pricing) -> Solution | None:
+    """Dive, or on a long horizon solve window by window. Then search the decisions that are in doubt."""
+    master, run = state.master, state.run
+    steps = state.problem.step.max(initial=0) + 1
+    if steps >= 2 * state.tuning.window and not master.is_whole(np.asarray(state.relaxed.x)):
+        _solve_windows(state)
+    elif (plan := master.dive(state.relaxed, state.gap, run.deadline)) is not None:
+        return plan
+
+    gap = state.gap if run.best is None else state.gap / 4
+    if not state.prices.has_cones:
+        return master.round(state.relaxed, gap, run.deadline, state.start)
+    plan = master.round(state.relaxed, gap, run.deadline, state.start, nodes=1)
+    if plan.x is None or plan.status == "optimal":
+        return plan
+    return descend(state.problem, master, plan, state.gap, run.part_way(state.tuning.descent_time))
+
+
+def _solve_windows(state: Pricing) -> None:
+    """Each window is solved on its own, in parallel. Together they give a better bound, and a start."""
+    gap = state.gap / 4
+    deadline = state.run.part_way(state.tuning.windows_time)
+    windows = state.master.windows(state.relaxed, state.problem.step // state.tuning.window)
+    solutions = state.run.map(lambda _, window: window.solve(gap, deadline), windows, [()] * len(windows))
+
+    x = np.array(state.relaxed.x)
+    for window, solution in zip(windows, solutions, strict=True):
+        if solution.x is not None:
+            x[window.columns] = solution.x
+    if (joined := state.problem.round_up(x)) is not None:
+        state.start = joined
+    bound = sum(solution.bound for solution in solutions)
+    state.relaxed = replace(state.relaxed, bound=max(bound, state.relaxed.bound))

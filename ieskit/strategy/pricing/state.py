@@ -1,0 +1,111 @@
+"""Where the pricing method stands. Rules and hooks get this object, and may change it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ieskit.decomposition.master import Master
+from ieskit.engine.ledger import Dispatch
+from ieskit.solvers.program import Solution
+from ieskit.strategy.effort import Effort
+from ieskit.strategy.pricing.prices import Prices
+
+
+class Pricing:
+    """The master's last answer, and how hard it is searched for the next.
+
+    `rounding` takes this state, and returns a solution of the master near `relaxed`, or None. With `nodes`, no
+    search has more, and the master's gap is never tightened.
+    """
+
+    def __init__(
+        self, prices: Prices, rounding: "Callable[[Pricing], Solution | None]", nodes: int | None = None
+    ) -> None:
+        self.run, self.problem, self.tuning = prices.run, prices.problem, prices.tuning
+        self._rounding, self._nodes = rounding, nodes
+        self.prices = prices  #: A hook may have it `learn` from other dispatches.
+        self.iteration = 0  #: The number of those that are complete.
+        self.bound = -np.inf  #: The best that the master has given.
+        self.relaxed = Solution("stopped")  #: The master's last solution with a fractional commitment.
+        self.start: np.ndarray | None = None  #: The commitment from which the master is then searched.
+        self.plan = Solution("stopped")  #: The answer to that. Its `x` begins with the first stage.
+        self.dispatch: Dispatch | None = None  #: The last one.
+        share = self.tuning.master_share
+        self.effort = Effort(share, share / 2 if nodes else self.tuning.smallest_share, self.tuning.roundings)
+
+    @property
+    def master(self) -> Master:
+        """It is a new one whenever groups have been split, or less is priced."""
+        return self.prices.master
+
+    @property
+    def gap(self) -> float:
+        """The one to which the master is solved."""
+        return self.effort.share * self.run.gap
+
+    @property
+    def wanted_bound(self) -> float:
+        """The bound that proves the run's gap."""
+        run = self.run
+        return np.inf if run.best is None else run.objective - run.gap * abs(run.objective)
+
+    def solve_master(self) -> Solution:
+        """A commitment and a bound. If the relaxation's bound is all that is wanted, only that comes back."""
+        run = self.run
+        self.plan = self.relaxed = self.master.relax(self.gap, run.deadline, self.tuning.tangent_rounds)
+        if self.relaxed.x is not None and self.relaxed.bound < self.wanted_bound:
+            self.start = self.problem.round_up(self.relaxed.x) if run.best is None else run.best.first_stage
+            with self.master.detour():
+                self.plan = self._rounded() or self._solved_outright()
+        self.bound = max(self.bound, self.plan.bound)
+        return self.plan
+
+    def is_promising(self, plan: Solution) -> bool:
+        """Whether it is a commitment that may still improve on the best by enough."""
+        run = self.run
+        if plan.x is None or self.bound >= self.wanted_bound:
+            return False
+        worth_it = self.tuning.worth_a_dispatch * run.gap * abs(plan.objective)
+        return not run.should_stop() or run.objective - plan.objective >= worth_it
+
+    def is_new(self, plan: Solution) -> bool:
+        """If its commitment has been tried already, the next search is harder."""
+        return self.effort.is_new(np.asarray(plan.x)[: self.problem.size])
+
+    def learn(self, dispatch: Dispatch) -> None:
+        """Take in the dispatch of the last plan, unless that has closed the gap."""
+        self.dispatch = dispatch
+        if self.bound >= self.wanted_bound:
+            return
+        tuning, effort = self.tuning, self.effort
+        error = (dispatch.objective - self.plan.objective) / max(abs(self.plan.objective), 1)
+        tolerated = tuning.unsteady_error if len(effort.tried) < tuning.patience else self.run.gap
+        if self.prices.learn(dispatch, unsteady=error > tolerated):  # the master is a new one
+            effort.roundings = tuning.roundings
+            effort.tried.clear()
+        elif error > tuning.moved_share * self.run.gap:
+            effort.use_a_rounding()
+        else:  # at the same prices, rounding would give the same again
+            effort.roundings = 0
+
+    def report(self) -> None:
+        """Add a row to the history."""
+        self.run.iteration(groups=len(self.prices.partition.groups))
+
+    def _rounded(self) -> Solution | None:
+        """A rule may have fixed decisions, so its own bound does not count."""
+        plan = self._rounding(self) if self.effort.roundings else None
+        return None if plan is None or plan.x is None else replace(plan, bound=self.relaxed.bound)
+
+    def _solved_outright(self) -> Solution:
+        is_dense = len(self.master.lazy_rows_used) >= self.tuning.dense_rows
+        plan = self.master.solve(
+            self.gap,
+            self.run.deadline,
+            self.start,
+            heuristics=not self.prices.has_cones and not is_dense,
+            nodes=self._nodes,
+            wanted_bound=self.wanted_bound,
+        )
+        return replace(plan, bound=max(plan.bound, self.relaxed.bound))
