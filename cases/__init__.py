@@ -1,4 +1,7 @@
-"""The bundled cases."""
+"""The bundled cases, as folders of CSV files.
+
+Code that reads them belongs in `formats`, and code that studies them in `studies`.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,7 @@
-"""The command line. Each command imports what it needs when it runs, so that --help answers at once."""
+"""The command line. Each command imports what it needs when it runs, so that --help answers at once.
+
+A command parses, calls the library and prints. Anything that a Python user would want too belongs in the library.
+"""
 
 import gc
 import importlib

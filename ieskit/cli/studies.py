@@ -61,7 +61,7 @@ def compare(
 @options.quiet
 def reproduce(out: Path, quick: bool, time_limit: float | None, quiet: bool) -> None:
     """Redo the paper's Tables 1 to 3 and Figures 1 and 2."""
-    from ieskit.cases.reproduce import reproduce_paper
+    from ieskit.studies.reproduce import reproduce_paper
 
     click.echo(reproduce_paper(out, quick=quick, time_limit=time_limit, progress=not quiet))
 

@@ -16,8 +16,8 @@ def congested_columns(
 ) -> np.ndarray:
     """The priced columns of the balances whose prices differ much between the solutions.
 
-    In a gas network these are the nodes behind a bottleneck, with the pipes that reach them. `follows` is the
-    problem's, and brings along the columns that relax those pipes.
+    In a network these are the nodes behind a bottleneck, with the branches that reach them. `follows` is the
+    problem's, and brings along the columns that relax those branches.
     """
     itself = np.arange(len(scenario.cost))
     follows = itself if follows is None else follows

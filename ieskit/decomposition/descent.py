@@ -1,4 +1,4 @@
-"""A local search over a commitment: start or stop one or two units a step sooner or later, or move a whole run."""
+"""A local search over binary decisions that run in time: move one or two switches by a step, or a whole run of ones."""
 
 import time
 from collections.abc import Iterator

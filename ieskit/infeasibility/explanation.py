@@ -29,7 +29,7 @@ def explain(compiled: Compiled, fixed: np.ndarray, deadline: float) -> str:
         return UNEXPLAINED
     lines = defaultdict(list)
     for part in conflict.parts:
-        if not part.name.endswith("_definition") and part.name != "angle":
+        if not part.name.endswith("_definition") and part.name not in compiled.statement.domain.helpers:
             lines[_heading(compiled, part)].append(part)
     # Limits from the user's tables say the most, and that a variable is not negative the least.
     ranked = sorted(lines.items(), key=lambda item: (item[0][0], len(item[1])))

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
 from ieskit.stochastic.alignment import in_one_order
-from ieskit.stochastic.linopy_internals import QuickVariable, quick
+from ieskit.stochastic.linopy_internals import quick_variable, sum_by_group
 from ieskit.stochastic.operands import by_label
 from ieskit.stochastic.statement import Expression, Linear, Statement, expression
 from ieskit.system.system import System
@@ -63,7 +63,7 @@ class Builder:
     def _add(self, name: str, coords: list[pd.Index], lower: Any, upper: Any, options: Any) -> linopy.Variable:
         self.statement.limit_names[name] = getattr(lower, "name", None), getattr(upper, "name", None)
         variable = self.statement.add_variables(lower, upper, coords, name, **options)
-        self._quick[name] = QuickVariable(variable.data, variable.model, name, skip_broadcast=True)
+        self._quick[name] = quick_variable(variable)
         return self.variables[name]
 
     def define(
@@ -117,7 +117,7 @@ class Builder:
         for at, amount, is_built_in in self._supplies[carrier]:
             if unknown := set(at.to_numpy()) - {"", *index}:
                 raise InputError(f'A component supplies {carrier} to "{min(unknown)}", which is no {index.name}.')
-            parts[is_built_in or not self.is_built_in].append(_sum_by_node(amount, at, index))
+            parts[is_built_in or not self.is_built_in].append(sum_by_group(amount, at, index))
         if parts[False]:  # The check knows nothing of users' components, so the result says what they supply.
             added = self.define(f"added_{carrier}_supply", nodes, reduce(add, parts[False]))
             parts[True].append(added.to_linexpr())
@@ -145,8 +145,8 @@ class Builder:
         """The sum of x over this step and those before it, `steps` in all, as far as the horizon goes back."""
         lag = xr.DataArray(pd.RangeIndex(min(int(steps.max()), len(self.time)), name="lag"))
         then = self.steps_gone - lag
-        data = expression(x).data.drop_vars("time").isel(time=then.clip(min=0).variable).assign_coords(then.coords)
-        return (quick(x, data) * ((then >= 0) & (lag < steps))).sum("lag")
+        earlier = expression(x).rename(time="then").isel(then=then.clip(min=0)).drop_vars("then")
+        return (earlier * ((then >= 0) & (lag < steps))).sum("lag")
 
     def in_steps(self, hours: xr.DataArray) -> xr.DataArray:
         """Hours as a number of steps, rounded up."""
@@ -174,34 +174,6 @@ def finite(limit: xr.DataArray) -> xr.DataArray:
 
 
 def _rearranged(x: Linear, dim: str, positions: np.ndarray, labels: pd.Index) -> Expression:
-    data = expression(x).data.drop_vars(dim).isel({dim: positions})
-    return quick(
-        x, data.rename_dims({dim: labels.name} if dim != labels.name else {}).assign_coords({labels.name: labels})
-    )
-
-
-def _sum_by_node(amount: Expression, where: xr.DataArray, nodes: pd.Index) -> Expression:
-    """As a group-by and a reindex, which take several times the time and memory."""
-    node = nodes.get_indexer(where.to_numpy())
-    placed = np.flatnonzero(node >= 0)
-    rank = pd.Series(node[placed]).groupby(node[placed]).cumcount().to_numpy()
-    members = np.full((len(nodes), rank.max(initial=0) + 1), -1)
-    members[node[placed], rank] = placed
-    dim = str(where.dims[0])
-    dims = [dim, "time", "scenario"]
-
-    def gathered(array: xr.DataArray, absent: float) -> np.ndarray:
-        values = array.transpose(*dims, ...).to_numpy()[members]
-        values[members < 0] = absent
-        return np.moveaxis(values, 1, 3).reshape(len(nodes), *values.shape[2:4], -1)
-
-    dims_out = (nodes.name, "time", "scenario", "_term")
-    data = xr.Dataset(
-        {
-            "vars": (dims_out, gathered(amount.vars, -1)),
-            "coeffs": (dims_out, gathered(amount.coeffs, 0)),
-            "const": (dims_out[:3], gathered(amount.const, 0).sum(axis=3)),
-        },
-        {nodes.name: nodes, "time": amount.indexes["time"], "scenario": amount.indexes["scenario"]},
-    )
-    return quick(amount, data)
+    """x at these positions along `dim`, which become the `labels`."""
+    picked = expression(x).isel({dim: positions}).assign_coords({dim: labels.rename(dim)})
+    return picked if dim == labels.name else picked.rename({dim: labels.name})

@@ -19,6 +19,7 @@ from ieskit.tolerances import ACCEPTED_FLOW_ERROR, ACCEPTED_STEP_ERROR, CHECK_QU
 
 class EnergyDomain(Domain):
     priced_rules = BALANCES
+    helpers = ("angle",)
     unpaid_costs = ("pressure_drop",)
 
     def __init__(self, statement: Statement, system: System) -> None:

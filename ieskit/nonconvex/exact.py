@@ -31,13 +31,13 @@ HIGHEST_PRICE = 2**14  # times the highest cost
 PRICE_GROWTH = 8
 FIRST_DAMPING, LEAST_DAMPING = 4, 2**-6  # typical costs
 DAMPING_GROWTH = 4  # for a branch that does not come to rest
-CONCAVE = 0.1  # the share of its dual that damps a branch which would rather lose more pressure than it may
+CONCAVE = 0.1  # the share of its dual that damps a branch which would rather lose more potential than it may
 WORTH_A_STEP = 1e-6  # a relative change in cost
 STALLED = 3  # steps at the highest price that come no nearer
 
 
 class Attempt(NamedTuple):
-    """A dispatch, and by how much it misses the rules of the branches, in the unit of their pressures."""
+    """A dispatch, and by how much it misses the rules of the branches, in the unit of their potentials."""
 
     solution: Solution
     error: float
@@ -74,17 +74,17 @@ class _Search:
     def __init__(self, program: Program, branches: Branches, start: Solution, price: float) -> None:
         assert start.x is not None
         self.program, self.x, self.objective = program, start.x[: len(program.cost)], start.objective
-        self.pipes = branches.only(branches.is_resistive)
+        self.resistive = branches.only(branches.is_resistive)
         self.switching = Switching(branches.only(~branches.is_resistive), self.x)
-        self.base, self.likely = _with_directions(program, self.pipes), lazy_rows_used(program, start)
-        drops = self.pipes.tallies[:, 0]
+        self.base, self.likely = _with_directions(program, self.resistive), lazy_rows_used(program, start)
+        drops = self.resistive.tallies[:, 0]
         self.drop_cost = np.where(drops >= 0, program.cost[drops], 0)
         self.dollar = typical_cost(program.cost)
         self.highest_price = HIGHEST_PRICE * max(np.abs(program.cost).max(), self.dollar)
         self.price = min(max(price, LEAST_PRICE * self.dollar), self.highest_price)
-        self.damping = np.full(len(self.pipes), FIRST_DAMPING * self.dollar)
+        self.damping = np.full(len(self.resistive), FIRST_DAMPING * self.dollar)
         self.is_broken = False
-        self.errors = self.last_errors = self.duals = np.full(len(self.pipes), np.inf)
+        self.errors = self.last_errors = self.duals = np.full(len(self.resistive), np.inf)
         self.settled_for, self.has_arrived = 0, False
 
     @property
@@ -92,8 +92,8 @@ class _Search:
         return self.price >= self.highest_price
 
     def step(self, deadline: float) -> Attempt:
-        program, pipes, width = self.program, self.pipes, len(self.x)
-        tangents = _Tangents(pipes, self.x)
+        program, resistive, width = self.program, self.resistive, len(self.x)
+        tangents = _Tangents(resistive, self.x)
         curvature = tangents.curvature(self.damping + self.drop_cost)
         rules = Hull(self.switching.chosen, width)
         whole = _with_soft_rows(
@@ -102,10 +102,11 @@ class _Search:
         found = solve_convex(whole, self.likely, deadline, _padded(curvature, len(whole.cost)))
         if found.x is None or found.duals is None:
             raise SolverError("It is infeasible.")
-        self.x, self.likely = _with_true_drops(pipes, found.x[:width]), lazy_rows_used(whole, found)
-        self.duals, on_rules = np.split(found.duals[len(whole.kind) - len(pipes) - len(rules.kind) :], [len(pipes)])
+        self.x, self.likely = _with_true_drops(resistive, found.x[:width]), lazy_rows_used(whole, found)
+        on_soft_rows = found.duals[len(whole.kind) - len(resistive) - len(rules.kind) :]
+        self.duals, on_rules = np.split(on_soft_rows, [len(resistive)])
         self.is_broken = bool(found.x[width:].max(initial=0) * self.dollar / self.price > EXACT_FLOW / 2)
-        self.last_errors, self.errors = self.errors, pipes.law_errors(self.x)
+        self.last_errors, self.errors = self.errors, resistive.law_errors(self.x)
         error = max(self.errors.max(initial=0), rules.violation(self.x))
         has_switched = self.switching.reconsider(self.x, rules, on_rules, self.dollar)
 
@@ -120,7 +121,7 @@ class _Search:
         return Attempt(Solution("optimal", self.x, objective, duals=found.duals[: len(program.kind)]), error)
 
     def adapt(self, is_late: bool) -> None:
-        """Raise the price of what is broken. Damp each pipe by its dual, and by more where it does not come to rest."""
+        """Raise the price of what is broken. Damp each branch by its dual, and more where it is restless."""
         if self.is_broken:
             self.price = min(PRICE_GROWTH * self.price, self.highest_price)
         if self.settled_for or is_late:
@@ -128,7 +129,7 @@ class _Search:
         else:
             is_restless = (self.errors > EXACT_FLOW) & (self.errors > self.last_errors / 2)
             damping = np.where(is_restless, DAMPING_GROWTH * self.damping, self.damping / 2)
-        bending = self.duals * np.sign(self.pipes.values(self.x)[:, 0])
+        bending = self.duals * np.sign(self.resistive.values(self.x)[:, 0])
         self.damping = np.maximum(damping, np.maximum(bending, -CONCAVE * bending)).clip(
             LEAST_DAMPING * self.dollar, self.highest_price
         )
@@ -149,7 +150,7 @@ def _without_relaxation(problem: Problem, scenario: int, start: Solution) -> Pro
 
 
 def _with_soft_rows(program: Program, tangents: sp.csr_array, rules: Hull, price: float, dollar: float) -> Program:
-    """The program with the pipes' tangents and the other branches' rules, each of which may be broken at the price.
+    """The program with the laws' tangents and the other branches' rules, each of which may be broken at the price.
 
     The slack columns count what is paid, so that their costs do not dwarf the others.
     """
@@ -160,19 +161,20 @@ def _with_soft_rows(program: Program, tangents: sp.csr_array, rules: Hull, price
     return program.with_columns(np.full(slack.shape[1], dollar)).with_rows(rows, lower, upper)
 
 
-def _with_directions(program: Program, pipes: Branches) -> Program:
+def _with_directions(program: Program, resistive: Branches) -> Program:
     """A branch with modes in one direction only keeps to it."""
     lower, upper = program.lower.copy(), program.upper.copy()
     for sign, limit, tighter in ((-1, lower, np.maximum), (1, upper, np.minimum)):
-        barred = pipes.columns[np.bincount(pipes.modes.branch, pipes.modes.sign == sign, len(pipes)) == 0, FLOW]
+        modes_that_way = np.bincount(resistive.modes.branch, resistive.modes.sign == sign, len(resistive))
+        barred = resistive.columns[modes_that_way == 0, FLOW]
         limit[barred] = tighter(limit[barred], 0)
     return program.but(lower=lower, upper=upper)
 
 
-def _with_true_drops(pipes: Branches, x: np.ndarray) -> np.ndarray:
-    x, has_drop = x.copy(), pipes.tallies[:, 0] >= 0
-    _, start, end = pipes.values(x)[has_drop].T
-    x[pipes.tallies[has_drop, 0]] = np.abs(start - end)
+def _with_true_drops(resistive: Branches, x: np.ndarray) -> np.ndarray:
+    x, has_drop = x.copy(), resistive.tallies[:, 0] >= 0
+    _, start, end = resistive.values(x)[has_drop].T
+    x[resistive.tallies[has_drop, 0]] = np.abs(start - end)
     return x
 
 
@@ -183,9 +185,9 @@ class _Tangents:
     misses either by (flow − slope·(start + end))² / (start + end).
     """
 
-    def __init__(self, pipes: Branches, x: np.ndarray) -> None:
-        flow, start, end = pipes.values(x).T
-        self.pipes, self.width = pipes, len(x)
+    def __init__(self, resistive: Branches, x: np.ndarray) -> None:
+        flow, start, end = resistive.values(x).T
+        self.resistive, self.width = resistive, len(x)
         self.total = np.maximum(start + end, EXACT_FLOW)
         self.slope = flow / self.total
 
@@ -196,7 +198,7 @@ class _Tangents:
 
     def drops(self) -> sp.csr_array:
         """drop − flow² / (start + end), which must be zero. Unlike |start − end|, it is smooth as the flow turns."""
-        column = self.pipes.tallies[:, 0]
+        column = self.resistive.tallies[:, 0]
         drops = self._rows(2 * self.slope, -(self.slope**2), -(self.slope**2))
         return picks(column[column >= 0], self.width) - drops[column >= 0]
 
@@ -206,8 +208,8 @@ class _Tangents:
         return sp.csr_array(off_the_ray.T @ sp.diags_array(2 * weights / self.total) @ off_the_ray)
 
     def _rows(self, on_flow: np.ndarray | float, on_start: np.ndarray, on_end: np.ndarray) -> sp.csr_array:
-        factors = on_flow / self.pipes.unit, on_start, on_end
-        return sum(picks(columns, self.width, a) for columns, a in zip(self.pipes.columns.T, factors, strict=True))
+        factors = on_flow / self.resistive.unit, on_start, on_end
+        return sum(picks(columns, self.width, a) for columns, a in zip(self.resistive.columns.T, factors, strict=True))
 
 
 def _padded(square: sp.csr_array, size: int) -> sp.csr_array:

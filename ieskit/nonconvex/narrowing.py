@@ -20,7 +20,7 @@ from ieskit.stochastic.problem import Problem
 MOST_ROUNDS = 60
 SETTLED = 1e-3  # of a limit's size: a round that moves none by more is the last
 MARGIN = 1e-5  # of a limit's size, by which it is widened, to allow for rounding and leave the solvers room
-ROOM = 1e-3  # of the pressure
+ROOM = 1e-3  # of the potential
 LEAST_ARC = 2e-3  # radians
 HUGE = 1e9  # a derived limit beyond this is of no use as a coefficient
 
@@ -109,7 +109,7 @@ def _by_own_rules(branches: Branches) -> Branches:
 
 
 def _limits_of_columns(branches: Branches, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A branch's flow and pressures are within the limits of one of its modes."""
+    """A branch's flow and potentials are within the limits of one of its modes."""
     modes, lower, upper = branches.modes, lower.copy(), upper.copy()
     ends = [branches.turned(limit[:, :RATIO]) for limit in (modes.low, modes.high)]
     units = np.c_[branches.unit, np.ones((len(branches), 2))]

@@ -6,9 +6,9 @@ from ieskit.stochastic.branches import FLOW, OUTLET, Branches
 from ieskit.stochastic.hull import Hull
 from ieskit.tolerances import EXACT_FLOW
 
-PROBE = 1e-3  # of a typical flow or pressure: the move by which a mode is tried
-WORTH_A_SWITCH = 1e-2  # of a typical cost, for each unit of flow or pressure
-FLOW_FIRST = 1e3  # at the start, the relaxation's flows are believed this much more than its pressures
+PROBE = 1e-3  # of a typical flow or potential: the move by which a mode is tried
+WORTH_A_SWITCH = 1e-2  # of a typical cost, for each unit of flow or potential
+FLOW_FIRST = 1e3  # at the start, the relaxation's flows are believed this much more than its potentials
 MOST_VISITS = 2  # to one mode
 
 
@@ -18,7 +18,7 @@ class Switching:
     def __init__(self, branches: Branches, x: np.ndarray) -> None:
         self.branches, values = branches, np.abs(branches.values(x))
         self.typical_flow = max(values[:, FLOW].mean(), 1e-2) if len(branches) else 1.0
-        self.typical_pressure = max(values[:, OUTLET].mean(), 1e-2) if len(branches) else 1.0
+        self.typical_potential = max(values[:, OUTLET].mean(), 1e-2) if len(branches) else 1.0
         self.mode = branches.best_mode(self._distance(x, FLOW_FIRST))
         self.visits = np.bincount(self.mode, minlength=len(branches.modes))
         self._was_broken = np.zeros(len(branches), bool)
@@ -53,18 +53,18 @@ class Switching:
         return bool(changed.any())
 
     def _distance(self, x: np.ndarray, flow_weight: float = 1.0) -> np.ndarray:
-        in_flow, in_pressure = self.branches.distances(x)
-        return flow_weight * in_flow / self.typical_flow + in_pressure / self.typical_pressure
+        in_flow, in_potential = self.branches.distances(x)
+        return flow_weight * in_flow / self.typical_flow + in_potential / self.typical_potential
 
     def _costs_of_tallies(self, x: np.ndarray, rules: Hull, duals: np.ndarray) -> np.ndarray:
-        """What each mode's tallies, such as the fuel that it burns, would cost at x."""
+        """What each mode's tallies would cost at x."""
         branches, modes = self.branches, self.branches.modes
         price = np.where(branches.tallies >= 0, (rules.matrix.T @ duals)[branches.tallies], 0)
         amount = np.einsum("mtv,mv->mt", modes.weights, branches.along(branches.values(x)))
         return (price[modes.branch] * amount).sum(axis=1)
 
     def _gains(self, x: np.ndarray, rules: Hull, duals: np.ndarray) -> np.ndarray:
-        """What each mode would save by a small move of the flow, or of the two pressures apart, that it allows."""
+        """What each mode would save by a small move of the flow, or of the two potentials apart, that it allows."""
         branches, owner = self.branches, self.branches.modes.branch
         pulls = rules.matrix.multiply(duals[:, None]).tocoo()
         is_own = pulls.col[:, None] == branches.columns[rules.branch_of_row[pulls.row]]
@@ -72,7 +72,7 @@ class Switching:
         np.add.at(slope, rules.branch_of_row[pulls.row], pulls.data[:, None] * is_own)
 
         values, gain = branches.values(x), np.zeros(len(owner))
-        for direction in ([self.typical_flow, 0, 0], [0, -self.typical_pressure, 0], [0, 0, self.typical_pressure]):
+        for direction in ([self.typical_flow, 0, 0], [0, -self.typical_potential, 0], [0, 0, self.typical_potential]):
             rate = slope @ direction
             moved = values - PROBE * np.sign(rate)[:, None] * direction
             before, after = (np.maximum(*branches.distances_from(point)) for point in (values, moved))

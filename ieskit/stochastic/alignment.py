@@ -1,21 +1,21 @@
 """In our linopy models, operands meet by label. A missing label is an error, and so is NaN.
 
 Left to itself, linopy 0.10 takes zero for a missing label or for NaN or, if the sizes are equal, goes by position. It
-has no hook for this, and its stricter mode is global. So its arithmetic is wrapped here. The wrappers act only on
+has no hook for this, and its stricter mode is global. So its arithmetic is wrapped. The wrappers act only on
 a `labelled_model`, and leave every other linopy model in the process as it was.
 """
 
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import linopy
-from linopy import LinearExpression, Variable
-from linopy.expressions import BaseExpression
+from linopy import LinearExpression, QuadraticExpression, Variable
 
 from ieskit.errors import InputError, InputWarning
+from ieskit.stochastic.linopy_internals import TERM, wrap
 from ieskit.stochastic.operands import (
     Indexes,
     by_label,
@@ -29,7 +29,7 @@ from ieskit.stochastic.operands import (
 
 MARK = "aligned_by_label"  # among the model's parameters, which copies and pickles keep
 SELECTS_NOTHING = "has no variable in it. Does a selection match nothing?"
-TERM = "_term"  # linopy's dimension for the terms of a sum
+WITH_VARIABLES = (Variable, LinearExpression, QuadraticExpression)
 
 
 def labelled_model(**settings: Any) -> linopy.Model:
@@ -63,11 +63,11 @@ def _aligning(method: Callable, *, numbers: bool = False) -> Callable:
 
 
 def _comparing(method: Callable) -> Callable:
-    """`to_constraint`, whose own words for a sum over nothing do not say so."""
+    """A comparison, whose own words for a sum over nothing do not say so."""
 
     @wraps(method)
     def compared(self: Any, sign: Any, rhs: Any, *arguments: Any, **options: Any) -> Any:
-        if _is_labelled(self.model) and not self.nterm and not isinstance(rhs, Variable | BaseExpression):
+        if _is_labelled(self.model) and not self.nterm and not isinstance(rhs, WITH_VARIABLES):
             raise InputError(f"A constraint {SELECTS_NOTHING}")
         return method(self, sign, rhs, *arguments, **options)
 
@@ -92,7 +92,7 @@ def _with_steps(indexers: Any, model: linopy.Model) -> Any:
 
 
 def _merging(merge: Callable) -> Callable:
-    """linopy's `merge`, through which every sum of variables and every constraint between them goes."""
+    """A sum of variables, or a constraint between them."""
 
     @wraps(merge)
     def merged(parts: Any, *more: Any, **options: Any) -> Any:
@@ -178,24 +178,10 @@ def _tell_what_is_left_out(constraint: Any, is_masked: bool) -> None:
             warnings.warn(f'"{name}" is left out where {why}, as{first_place(where)}.', InputWarning, stacklevel=3)
 
 
-def _wrap(owner: Any, name: str, wrapper: Callable, **settings: Any) -> None:
-    setattr(owner, name, wrapper(getattr(owner, name), **settings))
-
-
-_wrap(Variable, "to_linexpr", _aligning, numbers=True)
-for _name in ("_add_constant", "_multiply_by_constant", "_divide_by_constant"):
-    _wrap(BaseExpression, _name, _aligning, numbers=True)
-_wrap(BaseExpression, "_broadcast_rhs", _aligning)
-_wrap(BaseExpression, "to_constraint", _comparing)
-_wrap(linopy.Constraint, "update", _aligning)
-_wrap(LinearExpression, "__matmul__", _aligning)
-for _name in ("fix", "update"):
-    _wrap(Variable, _name, _aligning)
-for _owner in (Variable, BaseExpression):
-    _wrap(_owner, "where", _aligning)
-    _wrap(_owner, "groupby", _aligning)
-    _wrap(_owner, "sel", _selecting)
-_wrap(linopy.Model, "add_variables", _adding_variables)
-_wrap(linopy.Model, "add_constraints", _adding_constraints)
-_wrap(linopy.expressions, "merge", _merging)
-linopy.merge = linopy.expressions.merge
+wrap("arithmetic with numbers", partial(_aligning, numbers=True))
+wrap("other operands", _aligning)
+wrap("comparisons", _comparing)
+wrap("selections", _selecting)
+wrap("sums", _merging)
+wrap("new variables", _adding_variables)
+wrap("new constraints", _adding_constraints)

@@ -1,8 +1,8 @@
 """Branches: the rules of a network that are not convex, as plain data.
 
-A branch carries a flow between two nodes, each of which has a pressure. It works in one of a few *modes*. A mode has
-a direction, and limits on the flow along it, the inlet and outlet pressures and their ratio, so it is convex. In a
-*resistive* branch, such as a pipe, the three are also tied by flow² = inlet² − outlet².
+A branch carries a flow between two nodes, each of which has a potential. It works in one of a few *modes*. A mode has
+a direction, and limits on the flow along it, the inlet and outlet potentials and their ratio, so it is convex. In a
+*resistive* branch the three are also tied by flow² = inlet² − outlet².
 """
 
 from dataclasses import dataclass, fields, replace
@@ -52,9 +52,9 @@ class Modes:
 class Branches:
     """One row a branch at one step."""
 
-    columns: np.ndarray  # of the flow, and of the pressures at the start and the end
+    columns: np.ndarray  # of the flow, and of the potentials at the start and the end
     unit: np.ndarray  # of the flow, as its modes count it. That of a resistive branch is its constant, K
-    tallies: np.ndarray  # columns that depend on the mode, such as fuel burnt, or −1
+    tallies: np.ndarray  # columns that depend on the mode, such as a running cost, or −1
     is_resistive: np.ndarray
     is_stated: np.ndarray  # whether it has one mode, whose relaxation is among the program's own rows
     is_whole: np.ndarray  # whether its relaxation must choose one mode, with binaries, and not mix them
@@ -113,7 +113,7 @@ class Branches:
         return np.lexsort((score, self.modes.branch))[self.first_mode]
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        """Each branch's flow, in its unit, and its two pressures."""
+        """Each branch's flow, in its unit, and its two potentials."""
         return x[self.columns] / np.c_[self.unit, np.ones((len(self), 2))]
 
     def along(self, values: np.ndarray) -> np.ndarray:
@@ -121,11 +121,11 @@ class Branches:
         return self.turned(values[self.modes.branch])
 
     def turned(self, by_mode: np.ndarray) -> np.ndarray:
-        """A flow and two pressures for each mode, from the branch's view to the mode's, or back."""
+        """A flow and two potentials for each mode, from the branch's view to the mode's, or back."""
         return np.where(self.modes.sign[:, None] > 0, by_mode, by_mode[:, [0, 2, 1]] * [-1, 1, 1])
 
     def distances(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far x is outside each mode: in its flow, and in its pressures."""
+        """How far x is outside each mode: in its flow, and in its potentials."""
         return self.distances_from(self.values(x))
 
     def distances_from(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -139,7 +139,7 @@ class Branches:
         return outside[:, FLOW], np.max([outside[:, INLET], outside[:, OUTLET], off_ratio], axis=0)
 
     def law_errors(self, x: np.ndarray) -> np.ndarray:
-        """How far each resistive branch's inlet pressure is from the one that its flow needs, and 0 for the others."""
+        """How far each resistive branch's inlet potential is from the one that its flow needs, and 0 for the others."""
         flow, start, end = self.values(x).T
         inlet, outlet = np.where(flow >= 0, start, end), np.where(flow >= 0, end, start)
         return np.abs(inlet - np.hypot(outlet, flow)) * self.is_resistive

@@ -154,7 +154,7 @@ class Compiled:
         return np.isin(self.own.labels, labels[labels >= 0]) | np.isin(self.blocks[0].cone_of_row, cones)
 
     def _variable_of_column(self, statement: Statement) -> np.ndarray:
-        """A number for each variable. The pressure drop of a resistive branch is counted as its pressures are."""
+        """A number for each variable. The drop along a resistive branch is counted as its potentials are."""
         counts = [int((at >= 0).sum()) for at in self.columns.where.values()]
         variable, column = np.repeat(np.arange(len(counts)), counts), self.columns.column
         for family in statement.branches.values():

@@ -12,6 +12,7 @@ class Domain:
     """These are the answers for a plain stochastic program. A model of a field supplies a subclass."""
 
     priced_rules: tuple[str, ...] = ()  # the constraints whose duals go to `derived`
+    helpers: tuple[str, ...] = ()  # the variables whose limits are no part of an explanation of infeasibility
     unpaid_costs: tuple[str, ...] = ()  # the kinds of cost that are in the objective, but that nobody pays
 
     def data_as_text(self) -> str:

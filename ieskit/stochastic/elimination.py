@@ -1,8 +1,8 @@
 """Removing the columns that equations determine, and those that are fixed.
 
-This lets a model read like its textbook form and still be small. Angles and line flows, for one, follow
-from the injections. Once they are gone, each line limit is a row of shift factors, which is left out
-until it is violated.
+This lets a model read like its textbook form and still be small. The flows in a linear network, for one,
+follow from what is put in at the nodes. Once they are gone, each limit on a flow is a dense row, which is left
+out until it is violated.
 """
 
 from dataclasses import dataclass
@@ -119,7 +119,7 @@ class Elimination:
 
 
 def _solve_in_parts(square: sp.csr_array, right: sp.csr_array) -> sp.csr_array:
-    """square⁻¹·right, for a matrix that falls into many small independent parts, such as one an hour."""
+    """square⁻¹·right, for a matrix that falls into many small independent parts, such as one a step."""
     size = square.shape[0]
     if size == 0:
         return right

@@ -1,7 +1,7 @@
 """The convex hull of each branch's modes, after Balas.
 
-Each mode gets a share from 0 to 1, and a copy of the branch's flow and pressures. The copy obeys the mode's rules,
-with every limit multiplied by the share. The shares sum to 1, and the copies to the branch's own flow and pressures.
+Each mode gets a share from 0 to 1, and a copy of the branch's flow and potentials. The copy obeys the mode's rules,
+with every limit multiplied by the share. The shares sum to 1, and the copies to the branch's own flow and potentials.
 The last mode is whatever the others leave, so it needs no columns, and a branch with one mode has none at all.
 """
 
@@ -15,8 +15,8 @@ from ieskit.solvers.program import HEAD, LINEAR, TAIL, Program, picks, widened
 from ieskit.stochastic.branches import FLOW, INLET, OUTLET, RATIO, Branches
 from ieskit.tolerances import SMALL_WEIGHT
 
-PARTS = 4  # the columns of a mode: its share, and its copy of the flow and of the pressures at the start and the end
-EVENING = 16  # about √((inlet + outlet) / (inlet − outlet)) in a real pipe
+PARTS = 4  # the columns of a mode: its share, and its copy of the flow and of the potentials at the start and the end
+EVENING = 16  # about √((inlet + outlet) / (inlet − outlet)) in a real network
 SHARE = 3  # where the share stands, after the flow, the inlet and the outlet, in a rule's coefficients
 
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import xarray as xr
 
 from ieskit.errors import InputError
-from ieskit.stochastic.alignment import TERM
+from ieskit.stochastic.linopy_internals import TERM
 from ieskit.stochastic.statement import Expression, Statement
 
 FIRST_STAGE = -1

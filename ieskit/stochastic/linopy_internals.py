@@ -1,11 +1,14 @@
-"""linopy's arithmetic, without the search for labels where they are plainly the same.
+"""All that ieskit takes from linopy beyond its public interface, and the reason why it is held to one minor version.
 
-linopy aligns and copies its operands several times in each operation, which costs the same whatever their size, and
-would be most of the time that a model takes to build. The built-in components get variables of these subclasses.
-With anything but equal labels and plain numbers, they leave the work to linopy.
+- `wrap` lets `alignment` step into linopy's arithmetic, which has no hook for that.
+- `quick_variable` spares the built-in components linopy's search for labels where they are plainly the same. That
+  search costs the same whatever the operands' size, and would nearly treble the time that a model takes to build.
+- `sum_by_group` and `expression_of` make an expression from its arrays, in a fraction of the time and memory.
+
+tests/stochastic/test_linopy_internals.py says which of these a new linopy has broken.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import linopy
@@ -13,10 +16,73 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from linopy.constraints import Constraint
+from linopy.expressions import BaseExpression
 
-from ieskit.stochastic.alignment import TERM
+from ieskit.errors import IeskitError
+
+TERM = "_term"  # linopy's dimension for the terms of a sum
 
 ZERO, NO_TERMS = xr.Variable((), 0.0), xr.Variable(TERM, np.zeros(0, np.int32))
+
+
+# The functions through which all of linopy's public operations of each kind go.
+_CONSTANTS = ("_add_constant", "_multiply_by_constant", "_divide_by_constant")
+PASSAGES: dict[str, list[tuple[Any, str]]] = {
+    "arithmetic with numbers": [(linopy.Variable, "to_linexpr"), *((BaseExpression, name) for name in _CONSTANTS)],
+    "other operands": [
+        (BaseExpression, "_broadcast_rhs"),
+        (linopy.LinearExpression, "__matmul__"),
+        (linopy.Constraint, "update"),
+        *((linopy.Variable, name) for name in ("fix", "update", "where", "groupby")),
+        *((BaseExpression, name) for name in ("where", "groupby")),
+    ],
+    "comparisons": [(BaseExpression, "to_constraint")],
+    "selections": [(linopy.Variable, "sel"), (BaseExpression, "sel")],
+    "sums": [(linopy.expressions, "merge"), (linopy, "merge")],
+    "new variables": [(linopy.Model, "add_variables")],
+    "new constraints": [(linopy.Model, "add_constraints")],
+}
+
+
+def wrap(kind: str, wrapper: Callable[[Callable], Callable]) -> None:
+    """Put `wrapper(function)` in the place of each of linopy's functions of this kind."""
+    for owner, name in PASSAGES[kind]:
+        if not hasattr(owner, name):
+            raise IeskitError(f"ieskit cannot work with linopy {linopy.__version__}: {owner.__name__}.{name} has gone.")
+        setattr(owner, name, wrapper(getattr(owner, name)))
+
+
+def expression_of(model: linopy.Model, coefficients: xr.DataArray, labels: xr.DataArray) -> linopy.LinearExpression:
+    """The sum over `TERM` of the variables with these labels, each times its coefficient."""
+    return linopy.LinearExpression(xr.Dataset({"coeffs": coefficients, "vars": labels}), model)
+
+
+def sum_by_group(x: linopy.LinearExpression, group: xr.DataArray, groups: pd.Index) -> linopy.LinearExpression:
+    """As `x.groupby(group).sum()`, with a sum for each of `groups`. What is in none of them is left out."""
+    number = groups.get_indexer(group.to_numpy())
+    placed = np.flatnonzero(number >= 0)
+    rank = pd.Series(number[placed]).groupby(number[placed]).cumcount().to_numpy()
+    members = np.full((len(groups), rank.max(initial=0) + 1), -1)
+    members[number[placed], rank] = placed
+    [dim] = group.dims
+    others = [other for other in x.const.dims if other != dim]
+    indexes = {groups.name: groups} | {other: x.indexes[other] for other in others}
+
+    def gathered(array: xr.DataArray, absent: float) -> xr.Variable:
+        """The members of each group side by side, as its terms."""
+        values = array.transpose(dim, *others, ...).to_numpy()[members]
+        values[members < 0] = absent
+        terms_last = np.moveaxis(values, 1, 1 + len(others))
+        return xr.Variable([*indexes, TERM], terms_last.reshape(*map(len, indexes.values()), -1))
+
+    constant = gathered(x.const, 0).sum(TERM, skipna=False)
+    total = QuickExpression.of(_Parts(indexes, gathered(x.coeffs, 0), gathered(x.vars, -1), constant), x.model)
+    return total if isinstance(x, QuickExpression) else linopy.LinearExpression(total.data, x.model)
+
+
+def quick_variable(variable: linopy.Variable) -> linopy.Variable:
+    """The same variable. With anything but equal labels and plain numbers, its arithmetic is left to linopy."""
+    return QuickVariable(variable.data, variable.model, variable.name, skip_broadcast=True)
 
 
 class _Parts(NamedTuple):
@@ -62,14 +128,6 @@ class QuickExpression(linopy.LinearExpression):
             return super().to_constraint(sign, rhs, join)
         data = self.of(parts._replace(const=-parts.const), self.model).data
         return Constraint(data.rename_vars(const="rhs").assign(sign=sign), self.model)
-
-
-def quick(x: Any, data: xr.Dataset) -> linopy.LinearExpression:
-    """An expression with this data, of the same class as x's own."""
-    if isinstance(x, QuickVariable | QuickExpression):
-        arrays = (data.variables[name] for name in ("coeffs", "vars", "const"))
-        return QuickExpression.of(_Parts({d: data.indexes[d] for d in data["const"].dims}, *arrays), x.model)
-    return linopy.LinearExpression(data, x.model)
 
 
 def _parts(x: Any) -> _Parts | None:

@@ -68,9 +68,9 @@ class Family:
         for number, labels in enumerate(map(flat, self.tallies.values())):
             tallies[:, number] = np.where(labels < 0, -1, column[labels])
         # The units in which the modes count the flow, the inlet, the outlet and their ratio.
-        pressure_unit = unit[columns[:, 1]]
-        flow_unit = pressure_unit if is_resistive else unit[columns[:, 0]]
-        units = np.c_[flow_unit, pressure_unit, pressure_unit, np.ones(count)]
+        potential_unit = unit[columns[:, 1]]
+        flow_unit = potential_unit if is_resistive else unit[columns[:, 0]]
+        units = np.c_[flow_unit, potential_unit, potential_unit, np.ones(count)]
 
         def flattened_mode(mode: Mode) -> Modes:
             limits = np.array(

@@ -51,11 +51,11 @@ def dimension_for(have: pd.Index, indexes: Indexes, own: Any, model: linopy.Mode
     if have.name != "name" and not str(have.name).startswith("dim_"):
         is_text = not pd.api.types.is_numeric_dtype(have)
         alike = [dim for dim, share in shares.items() if share == 1 and (is_text or is_pandas)]
-        if alike and not any(have.name in variable.dims for variable in model.variables.data.values()):
+        if alike and not any(have.name in variable.dims for _, variable in model.variables.items()):
             raise InputError(f'An array has the labels of "{alike[0]}" under the name "{have.name}". Rename it.')
         return have.name
     best = [dim for dim, share in shares.items() if share == max(shares.values()) > 0]
-    best = [dim for dim in best if free[dim].isin(have).any()] or best  # the step 1 is not the bus "1"
+    best = [dim for dim in best if free[dim].isin(have).any()] or best  # the step 1 is not the name "1"
     if len(best) != 1:
         fit = f"fit both {' and '.join(map(str, best))}" if best else f"are not those of {_listed(indexes)}"
         raise InputError(f"The labels {have[:3].tolist()} of an operand {fit}. Name its index after its dimension.")

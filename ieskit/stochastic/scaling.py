@@ -1,4 +1,4 @@
-"""Counting each variable in a unit that suits its size, so that tolerances mean the same in kW as in GW.
+"""Counting each variable in a unit that suits its size, so that tolerances mean the same at any scale.
 
 Sizes are judged from what a model *forces*: the right sides of equations, and limits that exclude zero. A limit that
 only *allows* may be 1e12 for "none", and says nothing. All units are powers of two, so no digit is lost, and

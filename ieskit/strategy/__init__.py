@@ -1,7 +1,8 @@
 """The strategy interface. The built-in strategies use nothing else, so a user's can do all that they do.
 
-Most strategies need only `register`, `Problem` and `Run`. The rest is for those that keep a master
-problem of their own.
+Most strategies need only `register`, `Problem` and `Run`. The rest is for those that keep a master problem of their
+own. The folders `hedging`, `benders` and `pricing` hold the parts of those methods. A method's own loop belongs in
+`algorithms`, and the machinery behind a `Run` in `engine`.
 """
 
 from ieskit.decomposition.congestion import congested_columns

@@ -1,6 +1,5 @@
 """Single rules, on systems whose answer is worked out in the test."""
 
-import linopy
 import numpy as np
 import pandas as pd
 import pytest
@@ -152,7 +151,7 @@ def test_the_quick_arithmetic_states_what_linopys_own_does(seed, monkeypatch):
         }
 
     ours = stated(ieskit.Model(random_system(seed)))
-    monkeypatch.setattr("ieskit.model.builder.QuickVariable", linopy.Variable)
+    monkeypatch.setattr("ieskit.model.builder.quick_variable", lambda variable: variable)
     theirs = stated(ieskit.Model(random_system(seed)))
     assert list(ours) == list(theirs)
     for name, arrays in ours.items():

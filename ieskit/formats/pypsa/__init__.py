@@ -1,4 +1,7 @@
-"""A PyPSA network, as the unit commitment of what is built."""
+"""A PyPSA network, as the unit commitment of what is built.
+
+This folder translates PyPSA's attributes. What our own tables allow is checked in `system`.
+"""
 
 import logging
 import warnings

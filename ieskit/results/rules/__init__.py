@@ -2,6 +2,7 @@
 
 This shares no code with the model, on purpose: a slip in one does not repeat in the other. Arrays run over
 (component, time, scenario), and each rule is an array of violations, which are positive where it is broken.
+Judging them against a tolerance belongs in `check`.
 """
 
 from collections.abc import Iterator

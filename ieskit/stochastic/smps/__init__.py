@@ -1,1 +1,4 @@
-"""Any two-stage problem, from a plain linopy model or from SMPS files."""
+"""Reading and writing two-stage programs as SMPS files.
+
+The files of a field of application belong in `formats`.
+"""

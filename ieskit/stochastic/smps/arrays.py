@@ -12,6 +12,7 @@ import xarray as xr
 
 from ieskit.errors import InputError
 from ieskit.stochastic.alignment import labelled_model
+from ieskit.stochastic.linopy_internals import TERM, expression_of
 from ieskit.stochastic.smps.mps import DEFAULTS, Mps, row_limits
 from ieskit.stochastic.two_stage import TwoStage
 
@@ -68,15 +69,15 @@ class ScenarioArrays:
 
     def model(self, name: str) -> TwoStage:
         model = labelled_model()
-        self._add_rows(model, labels := self._add_variables(model))
+        labels = self._add_variables(model)
+        self._add_rows(model, labels)
         costs = self.probability[:, None] * self.data["cost"]
         costs[:, : self.columns] /= self.probability.sum()
-        terms = xr.Dataset({"coeffs": ("_term", costs.ravel()), "vars": ("_term", labels.ravel())})
-        model.add_objective(linopy.LinearExpression(terms, model), sense="max" if self.core.maximise else "min")
+        objective = expression_of(model, *(xr.DataArray(array.ravel(), dims=TERM) for array in (costs, labels)))
+        model.add_objective(objective, sense="max" if self.core.maximise else "min")
+        first_stage = [variable for variable in model.variables if variable.startswith("first")]
         try:
-            problem = TwoStage(
-                model, [v for v in model.variables if v.startswith("first")], self.probability, name=name
-            )
+            problem = TwoStage(model, first_stage, self.probability, name=name)
         except InputError as error:
             raise InputError(f"{self.label}: {error}") from None
         if self.data["constant"].any():
@@ -105,31 +106,38 @@ class ScenarioArrays:
         if (crossing := (row_of < self.rows) & (column_of >= self.columns)).any():
             raise InputError(f'{self.label}: the first-stage row "{names[row_of[crossing][0]]}" has a later column.')
         entries = sp.csr_array((np.ones(len(row_of)), (row_of, np.arange(len(row_of)))), (len(names), len(row_of)))
-        lengths, (lower, upper) = np.diff(entries.indptr), row_limits(senses, self.data["RHS"], self.data["RANGES"])
-        widths, equal = 4 ** np.ceil(np.log2(np.maximum(lengths, 1)) / 2).astype(int), (lower == upper).all(axis=0)
-        sides = {"=": (equal, lower), ">=": (~equal & (lower > -np.inf).any(axis=0), lower)}
-        sides["<="] = ~equal & (upper < np.inf).any(axis=0), upper
-        for is_first, width, (sign, (has_side, limit)) in product((True, False), np.unique(widths), sides.items()):
-            if len(
-                chosen := np.flatnonzero(
-                    has_side & (widths == width) & ((np.arange(len(names)) < self.rows) == is_first)
-                )
-            ):
-                name, used = f"rows_{len(model.constraints) + 1}", np.arange(width) < lengths[chosen, None]
-                at = np.append(entries.indices, 0)[np.where(used, entries.indptr[chosen, None] + np.arange(width), -1)]
-                dims, block = (
-                    ("scenario", name, "_term"),
-                    xr.Dataset(coords={"scenario": self.index, name: names[chosen]}),
-                )
-                block["coeffs"], block["limit"] = (
-                    (dims, np.c_[self.data["entries"], np.zeros(len(labels))][:, at] * used),
-                    (dims[:2], limit[:, chosen]),
-                )
-                # The padding is a first-stage column times 0, as linopy would leave out a row that has no column.
-                block["vars"] = dims, np.where(used, labels[:, np.append(column_of, 0)[at]], labels[:, :1, None])
-                block = block.isel(scenario=0, drop=True) if is_first else block
-                rows = linopy.LinearExpression(block[["coeffs", "vars"]], model)
-                model.add_constraints(rows, sign, block["limit"], name=name)
+        lengths = np.diff(entries.indptr)
+        widths = 4 ** np.ceil(np.log2(np.maximum(lengths, 1)) / 2).astype(int)
+        in_first_stage = np.arange(len(names)) < self.rows
+        values = np.c_[self.data["entries"], np.zeros(len(labels))]
+        sides = _sides(*row_limits(senses, self.data["RHS"], self.data["RANGES"]))
+        for is_first, width, sign in product((True, False), np.unique(widths), sides):
+            has_side, limit = sides[sign]
+            chosen = np.flatnonzero(has_side & (widths == width) & (in_first_stage == is_first))
+            if not len(chosen):
+                continue
+            name = f"rows_{len(model.constraints) + 1}"
+            used = np.arange(width) < lengths[chosen, None]
+            at = np.append(entries.indices, 0)[np.where(used, entries.indptr[chosen, None] + np.arange(width), -1)]
+            dims = ("scenario", name, TERM)
+            block = xr.Dataset(coords={"scenario": self.index, name: names[chosen]})
+            block["values"] = dims, values[:, at] * used
+            block["limit"] = dims[:2], limit[:, chosen]
+            # The padding is a first-stage column times 0, as linopy would leave out a row that has no column.
+            block["labels"] = dims, np.where(used, labels[:, np.append(column_of, 0)[at]], labels[:, :1, None])
+            block = block.isel(scenario=0, drop=True) if is_first else block
+            rows = expression_of(model, block["values"], block["labels"])
+            model.add_constraints(rows, sign, block["limit"], name=name)
+
+
+def _sides(lower: np.ndarray, upper: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """For each sign: which rows have such a limit in any scenario, and the limits."""
+    is_equal = (lower == upper).all(axis=0)
+    return {
+        "=": (is_equal, lower),
+        ">=": (~is_equal & (lower > -np.inf).any(axis=0), lower),
+        "<=": (~is_equal & (upper < np.inf).any(axis=0), upper),
+    }
 
 
 def _numbered(names: Iterable) -> dict[Any, int]:

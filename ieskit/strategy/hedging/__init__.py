@@ -1,4 +1,7 @@
-"""The parts of progressive hedging. Algorithm 1 itself, which puts them together, is in `algorithms/hedging.py`."""
+"""The parts of progressive hedging: its state, its rules and its constants.
+
+Algorithm 1 itself, which puts them together, is in `algorithms/hedging.py`.
+"""
 
 from ieskit.decomposition.proximal import half_square
 from ieskit.strategy.hedging.bound import prove_bound, start_alone

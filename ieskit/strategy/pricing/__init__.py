@@ -1,4 +1,7 @@
-"""The parts of the pricing method. The loop that puts them together is in `algorithms/pricing.py`."""
+"""The parts of the pricing method: its state, its rules and its constants.
+
+The loop that puts them together is in `algorithms/pricing.py`.
+"""
 
 from ieskit.strategy.pricing.prices import Prices
 from ieskit.strategy.pricing.rest import search_the_rest

@@ -1,0 +1,208 @@
+"""The linear relaxation of a master problem: some scenarios, each with its convex block replaced by its prices."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+
+import numpy as np
+import scipy.sparse as sp
+
+from ieskit.decomposition.cuts import Cut
+from ieskit.decomposition.priced_scenario import NewRows, PricedScenario, Split
+from ieskit.decomposition.proximal import Proximal
+from ieskit.decomposition.windows import Window, cut_into_windows
+from ieskit.errors import Unbounded
+from ieskit.solvers.highs import Highs
+from ieskit.solvers.program import LINEAR, Program, Solution, typical_cost
+from ieskit.stochastic.problem import extensive_form, shifted
+from ieskit.tolerances import INTEGRALITY
+
+CUT_SHARE = 0.05  # of the gap: a cut that would raise a scenario's cost by less stays out of the MILP
+
+
+class Relaxation:
+    """A `Master` without its search for whole numbers: the linear program, and the rows that it adds on demand."""
+
+    def __init__(
+        self,
+        first: Program,
+        scenarios: Sequence[Program],
+        weights: Sequence[float] | np.ndarray,
+        anchors: Sequence[Solution],
+        priced: np.ndarray | None = None,
+    ) -> None:
+        self._first, self._size = first, len(first.cost)
+        distinct = {id(s.matrix): s for s in scenarios}
+        splits = {key: Split(s, s.priced if priced is None else priced) for key, s in distinct.items()}
+        unit = typical_cost(scenarios[0].cost) if scenarios else 1.0
+        self._parts = [
+            PricedScenario(s, splits[id(s.matrix)], a, unit) for s, a in zip(scenarios, anchors, strict=True)
+        ]
+        self._starts = np.cumsum([self._size, *(len(part.program.cost) - self._size for part in self._parts)])
+        self.program = extensive_form(first, [part.program for part in self._parts], weights)
+        self._limits = self.program.lower, self.program.upper
+        self._solver, self._weights = Highs(self.program), weights
+        # The rows that came later, each piece with the number of its scenario.
+        self._added: list[tuple[int | None, NewRows]] = []
+        self._proximal: tuple[int, int] | None = None  # where its columns start, and how many there are
+        for number, (part, anchor) in enumerate(zip(self._parts, anchors, strict=True)):
+            self._add(number, part.floors_of_cones())
+            self._add(number, part.binding_cones(anchor))
+            self._add(number, part.lazy_rows_of(anchor))
+
+    # Changing it.
+
+    def learn(self, scenario: Program, solution: Solution) -> None:
+        """Take in a cone solve of `scenario`. Its cut serves every scenario with the same matrix and costs."""
+        cut = None
+        for number, part in enumerate(self._parts):
+            if part.scenario.matrix is scenario.matrix and part.scenario.cost is scenario.cost:
+                cut = cut or Cut(scenario, solution, part.split.priced, part.split.inner_rows)
+                if part.split.priced.any():
+                    part.remember(cut)
+            if part.scenario is scenario:
+                self._add(number, part.binding_cones(solution))
+
+    def set_extra_cost(self, extra: np.ndarray) -> None:
+        """Add this to the cost of the decisions, in place of any earlier extra cost."""
+        self._solver.set_costs(self.program.cost[: len(extra)] + extra)
+
+    def set_proximal(self, term: Proximal | None) -> None:
+        """Add this to the cost, in place of any earlier one. It must be on the same columns each time."""
+        if term is not None:
+            cost, lower, upper = term.pieces()
+            if self._proximal is None:
+                self._proximal, zero = (len(self._solver.integer), len(cost)), np.zeros(len(term.columns))
+                self.add_columns(cost, lower)
+                self._add(None, NewRows(term.rows(self._proximal[0]), zero, zero))
+            self._solver.set_costs(cost, self._proximal[0])
+            self._solver.set_limits(lower, upper, self._proximal[0])
+        elif self._proximal is not None:
+            self._solver.set_costs(np.zeros(self._proximal[1]), self._proximal[0])
+
+    def add_columns(self, cost: np.ndarray, lower: np.ndarray) -> None:
+        """Add continuous columns after all the others."""
+        self._solver.add_columns(cost, lower)
+
+    def add_rows(self, matrix: sp.csr_array, lower: np.ndarray) -> None:
+        """Require matrix·x ≥ lower."""
+        self._add(None, NewRows.at_least(matrix, lower))
+
+    @contextmanager
+    def fixing(self, values: np.ndarray | None) -> Iterator[None]:
+        """Fix the leading columns meanwhile, except where `values` is NaN. Bounds then hold for that only."""
+        if values is None:
+            yield
+            return
+        outer, at = self._limits, np.flatnonzero(~np.isnan(values))
+        self._limits = lower, upper = outer[0].copy(), outer[1].copy()
+        lower[at], upper[at] = np.maximum(lower[at], values[at]), np.minimum(upper[at], values[at])
+        self._solver.set_limits(lower[: len(values)], upper[: len(values)])
+        try:
+            yield
+        finally:
+            self._limits = outer
+            self._solver.set_limits(outer[0][: len(values)], outer[1][: len(values)])
+
+    # Solving it, and reading off the solution.
+
+    def relax(self, gap: float, deadline: float = np.inf, tangent_rounds: int = 0) -> Solution:
+        """Solve without integrality, adding the rows that turn out to be violated."""
+        while True:
+            try:
+                solution = self._solver.relax(deadline)
+            except Unbounded:  # a limit that was left out as too far off may be all that bounds it
+                if not any([self._add(n, part.waiting_rows()) for n, part in enumerate(self._parts)]):  # noqa: C419
+                    raise
+                continue
+            if solution.x is None or not self._separate(solution, gap, tangent_rounds > 0):
+                return solution
+            tangent_rounds -= 1
+
+    def detour(self) -> AbstractContextManager[None]:
+        """For a search that starts straight after `relax`, so that the next `relax` starts from there too."""
+        return self._solver.detour()
+
+    def first_stage_slopes(self) -> np.ndarray:
+        """Straight after `relax`: how each scenario's weighted cost changes with the first stage, one row each."""
+        duals = self._solver.duals()
+        slopes = np.array(
+            [w * part.program.cost[: self._size] for w, part in zip(self._weights, self._parts, strict=True)]
+        )
+        start = 0
+        pieces = [(None, self._first.matrix), *enumerate(part.program.matrix for part in self._parts)]
+        for number, matrix in pieces + [(number, rows.matrix) for number, rows in self._added]:
+            if number is not None:
+                slopes[number] -= duals[start : start + matrix.shape[0]] @ matrix[:, : self._size]
+            start += matrix.shape[0]
+        return slopes
+
+    def windows(self, relaxed: Solution, window_of: np.ndarray) -> list[Window]:
+        """Straight after `relax`: the master cut apart, given the window of each of a scenario's columns."""
+        assert relaxed.x is not None
+        whole, added = self.program, [rows for _, rows in self._added]
+        lower = np.concatenate([whole.row_lower, *(rows.lower for rows in added)])
+        whole = whole.but(
+            lower=self._limits[0],
+            upper=self._limits[1],
+            matrix=sp.vstack([whole.matrix, *(rows.matrix for rows in added)], format="csr"),
+            row_lower=lower,
+            row_upper=np.concatenate([whole.row_upper, *(rows.upper for rows in added)]),
+            kind=np.full(len(lower), LINEAR),
+            lazy=np.zeros(len(lower), bool),
+        )
+        own = (np.append(window_of[part.split.kept[self._size :]], 0) for part in self._parts)
+        return cut_into_windows(whole, relaxed.x, self._solver.duals(), np.concatenate([window_of[: self._size], *own]))
+
+    @property
+    def lazy_rows_used(self) -> np.ndarray:
+        """The lazy rows that some scenario has needed here, and that a dispatch is likely to need too."""
+        return np.unique(np.concatenate([np.zeros(0, int), *(part.split.lazy[~part.waiting] for part in self._parts)]))
+
+    def is_whole(self, x: np.ndarray) -> bool:
+        return bool((np.abs(x - np.round(x))[self._solver.integer] <= INTEGRALITY).all())
+
+    def point(self, x: np.ndarray, number: int) -> np.ndarray:
+        """One scenario's columns at x, and NaN for those that are priced."""
+        part = self._parts[number]
+        values = np.full(len(part.scenario.cost), np.nan)
+        values[part.split.kept] = self._part(x, number)[:-1]
+        return values
+
+    def decided(self, x: np.ndarray, number: int) -> np.ndarray:
+        """The first stage and one scenario's integers at x, in that scenario's columns, and NaN elsewhere."""
+        values = np.where(self._parts[number].scenario.integer, np.round(self.point(x, number)), np.nan)
+        values[: self._size] = np.where(self._first.integer, values[: self._size], x[: self._size])
+        return values
+
+    def cost_of(self, number: int) -> tuple[np.ndarray, float]:
+        """One scenario's cost, as a coefficient for each of the master's columns and a constant."""
+        program, cost = self._parts[number].program, np.zeros(self._starts[-1])
+        cost[np.r_[: self._size, self._starts[number] : self._starts[number + 1]]] = program.cost
+        return cost, program.offset
+
+    def scenario_costs(self, x: np.ndarray) -> list[np.ndarray]:
+        """What each column of each scenario costs at x, with the scenario's constant last."""
+        return [np.append(p.program.cost * self._part(x, n), p.program.offset) for n, p in enumerate(self._parts)]
+
+    def _separate(self, solution: Solution, gap: float, tangents: bool) -> bool:
+        assert solution.x is not None
+        added = False
+        for number, part in enumerate(self._parts):
+            x = self._part(solution.x, number)
+            added |= self._add(number, part.violated_lazy_rows(x))
+            added |= self._add(number, part.violated_cut(x, CUT_SHARE * gap * abs(solution.objective)))
+            if tangents and len(part.split.cones):
+                added |= self._add(number, part.violated_cones(x))
+        return added
+
+    def _part(self, x: np.ndarray, number: int) -> np.ndarray:
+        return np.r_[x[: self._size], x[self._starts[number] : self._starts[number + 1]]]
+
+    def _add(self, number: int | None, rows: NewRows | None) -> bool:
+        if rows is None:
+            return False
+        if number is not None:
+            rows = rows._replace(matrix=shifted(rows.matrix, self._size, self._starts[number], self._starts[-1]))
+        self._solver.add_rows(*rows)
+        self._added.append((number, rows))
+        return True
