@@ -103,7 +103,7 @@ def mph(
         }
     )
     state = Hedging(run, bundle_size, tuning)
-    rules = Rules(penalty, fixing if fix_after is None else agreed_for(fix_after), proximal)
+    rules = Rules(problem, penalty, fixing if fix_after is None else agreed_for(fix_after), proximal)
     until = run.part_way(0.5) if polish else np.inf
     hooks = Hooks(run, before, after, stopping, max_iterations, until)
 

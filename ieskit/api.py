@@ -49,7 +49,8 @@ def solve(
     """
     chosen = find(strategy)
     if checkpoint is not None and "checkpoint" in chosen.options:  # the strategy keeps its own
-        options, checkpoint = options | {"checkpoint": checkpoint}, None
+        options = options | {"checkpoint": checkpoint}
+        checkpoint = None
     chosen.check(options)
     settings = Settings(gap, time_limit, workers, client, progress, callback, exact, checkpoint)
     return _result(model, execute(model, chosen, options, settings))

@@ -47,7 +47,8 @@ def check_strategy(name: str, **options: Any) -> None:
             raise AssertionError(f'"{name}" {complaint}')
 
     for variant, workers in (("plain", 1), ("capped", 2)):
-        result, optimum = run(variant, workers=workers), _optimum(variant)
+        result = run(variant, workers=workers)
+        optimum = _optimum(variant)
         require(result.objective is not None, f"found no schedule for the {variant} case: {result.status}.")
         assert result.objective is not None
         require(report := check(result), f"returned a schedule that breaks rules:\n{report}")

@@ -1,6 +1,12 @@
+import gc
+import os
+
 import pytest
 
 import ieskit
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test workers are the parallelism
+gc.set_threshold(100_000)  # as on the command line: building a model makes many small objects, and few cycles
 
 
 @pytest.fixture(autouse=True)

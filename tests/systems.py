@@ -305,3 +305,11 @@ def _is_cost(system, setting):
 def either_way(system):
     """Without the pipes' directions."""
     return system.replace(pipes=system.pipes.assign(direction=None))
+
+
+def gamble():
+    """One hour. Staying off saves 100 $ on the windy day and sheds 50 MW on the calm one."""
+    return ieskit.Model(one_bus([{"no_load_cost": 100}], [50], **wind(calm=(0.1, [0]), windy=(0.9, [200]))))
+
+
+GAMBLE_ON, GAMBLE_OFF = 100 + 0.1 * 1000 + 0.9 * 200, 0.1 * 50_000

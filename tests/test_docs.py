@@ -12,7 +12,7 @@ from systems import shared
 import ieskit
 from ieskit.cli import main
 from ieskit.engine.registry import find
-from ieskit.support.limits import LIMITS
+from ieskit.limits import LIMITS
 from ieskit.system import schema, spec, system
 
 ROOT = Path(__file__).parents[1]
@@ -59,7 +59,7 @@ def test_links_lead_somewhere():
 
 def test_every_option_is_in_the_manual():
     manual = text_of(ROOT / "docs/strategies.md")
-    for name in ("benders", "deterministic", "gas-price", "monolithic", "mph", "tph"):
+    for name in ("benders", "deterministic", "pricing", "monolithic", "mph", "tph"):
         assert [option for option in find(name).options if f"`{option}" not in manual] == []
 
 

@@ -39,14 +39,16 @@ def solve(
     case: tuple[str, ...], strategy: str, pairs: tuple[str, ...], changes: tuple[str, ...], **settings: Any
 ) -> None:
     """Find the commitment for a case, or solve an SMPS problem, FILE.cor."""
-    started, own = time.time(), options.parse_pairs(pairs)
+    started = time.time()
+    own = options.parse_pairs(pairs)
     from ieskit.engine.execute import out_of_time
     from ieskit.engine.registry import find
     from ieskit.errors import OutOfTime
     from ieskit.solvers.halt import watched
 
     find(strategy).check(own)
-    outputs, limit = _outputs(settings), settings["time_limit"]
+    outputs = _outputs(settings)
+    limit = settings["time_limit"]
     end = started + limit if limit is not None and limit > 0 else math.inf  # reading, drawing and building count too
     try:
         model = watched(lambda: options.model(case, changes), end) if end < math.inf else options.model(case, changes)

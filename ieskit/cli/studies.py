@@ -19,7 +19,7 @@ SCALED = "_factor"  # ends the name of a dimension that --scale makes
     "--strategy",
     "more",
     multiple=True,
-    help="A strategy to compare. May be repeated.  [default: the paper's, and gas-price]",
+    help="A strategy to compare. May be repeated.  [default: the paper's, and pricing]",
 )
 @options.workers
 @options.client

@@ -29,10 +29,12 @@ def congested_columns(
     )
     columns = np.zeros(len(scenario.cost), bool)
     if len(duals) and len(balances):
-        swing, least = np.ptp(duals[:, balances], axis=0), UNSTEADY * np.median(np.abs(duals[:, balances]))
+        swing = np.ptp(duals[:, balances], axis=0)
+        least = UNSTEADY * np.median(np.abs(duals[:, balances]))
         while (swing > least).any():
             columns[scenario.matrix[balances[swing > least]].indices] = True
             if (columns & candidates).sum() <= LARGEST_SHARE * candidates.sum():
                 break
-            columns[:], least = False, max(2 * least, swing.max() / 1000)
+            columns[:] = False
+            least = max(2 * least, swing.max() / 1000)
     return columns[follows] & scenario.priced

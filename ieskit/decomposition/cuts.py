@@ -44,7 +44,8 @@ class Cut:
 
 def tangents(program: Program, values: np.ndarray, cones: np.ndarray) -> sp.csr_array:
     """For each of the `cones`, the weights of its rows in the plane that touches it nearest to `values`."""
-    cone, tail = program.cone_of_row, program.kind == TAIL
+    cone = program.cone_of_row
+    tail = program.kind == TAIL
     rows = np.flatnonzero(np.isin(cone, cones) & (program.kind != LINEAR))
     length = tail_lengths(program, values)[cone[rows]]
     weights = np.where(tail[rows], -values[rows] / np.where(length > 0, length, 1), 1)

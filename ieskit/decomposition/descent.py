@@ -19,7 +19,8 @@ WORTH_A_MOVE = 0.01  # of the gap
 def descend(problem: Problem, master: Master, plan: Solution, gap: float, deadline: float) -> Solution:
     """Take each move that lowers the master's cost, until none does. The plan's bound stands."""
     tried: set[bytes] = set()
-    best, has_moved = plan, True
+    best = plan
+    has_moved = True
 
     def cost_at(first_stage: np.ndarray, tangent_rounds: int) -> Solution:
         with master.fixing(first_stage):
@@ -41,13 +42,15 @@ def descend(problem: Problem, master: Master, plan: Solution, gap: float, deadli
                 continue
             tried.add(key)
             if is_better(cost_at(x, 0)) and is_better(found := cost_at(x, TANGENT_ROUNDS)):
-                best, has_moved = found, True
+                best = found
+                has_moved = True
     return replace(best, status=plan.status, bound=plan.bound)
 
 
 def _moves(problem: Problem, commitment: np.ndarray) -> Iterator[list[int]]:
     """The binary decisions that each move turns over. Single ones come first, then pairs."""
-    binary, step = np.flatnonzero(problem.binary), problem.step
+    binary = np.flatnonzero(problem.binary)
+    step = problem.step
     edges, shifts = [], []
     for unit in np.split(binary, np.flatnonzero(np.diff(step[binary]) != 1) + 1):
         changes = unit[1:][np.diff(commitment[unit]) != 0]

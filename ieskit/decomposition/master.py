@@ -60,7 +60,8 @@ class Master(Relaxation):
         A decision that is a fraction in many steps in a row is what some scenario leans on. Once it is 1, the
         relaxation lets go of others, so the longest runs of fractions go first.
         """
-        fixed, found = np.full(self._size, np.nan), relaxed
+        fixed = np.full(self._size, np.nan)
+        found = relaxed
         while found.x is not None and _within(GRACE * gap, found, relaxed.bound):
             x = found.x[: self._size]
             fractional = np.flatnonzero(self._first.integer & (np.abs(x - np.round(x)) > INTEGRALITY))
@@ -88,7 +89,8 @@ class Master(Relaxation):
         assert relaxed.x is not None
         if self.is_whole(relaxed.x):
             return relaxed
-        x, integer = relaxed.x[: self._size], self._first.integer
+        x = relaxed.x[: self._size]
+        integer = self._first.integer
         loose = integer & (np.abs(x - np.round(x)) > INTEGRALITY)
         if start is not None:
             known = min(len(start), self._size)

@@ -26,7 +26,8 @@ class Split:
     """Which columns and rows of a matrix stay in the master. Scenarios with the same matrix share one."""
 
     def __init__(self, program: Program, priced: np.ndarray) -> None:
-        self.priced, self.kept = priced, np.flatnonzero(~priced)
+        self.priced = priced
+        self.kept = np.flatnonzero(~priced)
         self.inner_rows = rows_touching(program, priced)
         outer = ~self.inner_rows
         self.plain = np.flatnonzero(outer & ~program.lazy & (program.kind == LINEAR))
@@ -55,14 +56,17 @@ class PricedScenario:
         whole = scenario.but(matrix=split.matrix, offset=scenario.offset + self._base_constant, **columns)
         self.program, self._cones = whole.rows(split.plain), whole.rows(split.cones)
         self.waiting = np.ones(len(split.lazy), bool)
-        self._cuts, self._cut_lower = sp.csr_array((0, len(whole.cost))), np.zeros(0)
+        self._cuts = sp.csr_array((0, len(whole.cost)))
+        self._cut_lower = np.zeros(0)
 
     def remember(self, cut: Cut) -> None:
         """Keep a cut until a solution violates it."""
-        slope, constant = cut.slope[self.split.kept], cut.constant(self.scenario)
+        slope = cut.slope[self.split.kept]
+        constant = cut.constant(self.scenario)
         if cut.is_feasibility:
             size = np.abs(slope).max(initial=0) or abs(constant) or 1
-            row, lower = np.append(-slope / size, 0), constant / size
+            row = np.append(-slope / size, 0)
+            lower = constant / size
         else:
             row = np.append((self._base_slope - slope) / self.unit, 1)
             lower = (constant - self._base_constant) / self.unit
@@ -86,7 +90,8 @@ class PricedScenario:
         return found
 
     def violated_lazy_rows(self, x: np.ndarray) -> NewRows | None:
-        value, rows = self.split.lazy_matrix @ x, self.split.lazy
+        value = self.split.lazy_matrix @ x
+        rows = self.split.lazy
         violation = np.maximum(self.scenario.row_lower[rows] - value, value - self.scenario.row_upper[rows])
         return self.waiting_rows(violation > FEASIBILITY)
 

@@ -27,7 +27,8 @@ class Proximal(NamedTuple):
 
     def rows(self, start: int) -> sp.csr_array:
         """x − centre − segments above + segments below = 0, where the centre and the segments begin at `start`."""
-        count, signs = len(self.columns), np.r_[-1, np.repeat([-1, 1], len(KNOTS))]
+        count = len(self.columns)
+        signs = np.r_[-1, np.repeat([-1, 1], len(KNOTS))]
         own = sp.csr_array((np.ones(count), (np.arange(count), self.columns)), shape=(count, start))
         return sp.hstack([own, sp.kron(sp.eye_array(count), signs[None])], format="csr")
 

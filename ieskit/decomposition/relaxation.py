@@ -30,7 +30,8 @@ class Relaxation:
         anchors: Sequence[Solution],
         priced: np.ndarray | None = None,
     ) -> None:
-        self._first, self._size = first, len(first.cost)
+        self._first = first
+        self._size = len(first.cost)
         distinct = {id(s.matrix): s for s in scenarios}
         splits = {key: Split(s, s.priced if priced is None else priced) for key, s in distinct.items()}
         unit = typical_cost(scenarios[0].cost) if scenarios else 1.0
@@ -40,7 +41,8 @@ class Relaxation:
         self._starts = np.cumsum([self._size, *(len(part.program.cost) - self._size for part in self._parts)])
         self.program = extensive_form(first, [part.program for part in self._parts], weights)
         self._limits = self.program.lower, self.program.upper
-        self._solver, self._weights = Highs(self.program), weights
+        self._solver = Highs(self.program)
+        self._weights = weights
         # The rows that came later, each piece with the number of its scenario.
         self._added: list[tuple[int | None, NewRows]] = []
         self._proximal: tuple[int, int] | None = None  # where its columns start, and how many there are
@@ -71,7 +73,8 @@ class Relaxation:
         if term is not None:
             cost, lower, upper = term.pieces()
             if self._proximal is None:
-                self._proximal, zero = (len(self._solver.integer), len(cost)), np.zeros(len(term.columns))
+                self._proximal = (len(self._solver.integer), len(cost))
+                zero = np.zeros(len(term.columns))
                 self.add_columns(cost, lower)
                 self._add(None, NewRows(term.rows(self._proximal[0]), zero, zero))
             self._solver.set_costs(cost, self._proximal[0])
@@ -93,9 +96,11 @@ class Relaxation:
         if values is None:
             yield
             return
-        outer, at = self._limits, np.flatnonzero(~np.isnan(values))
+        outer = self._limits
+        at = np.flatnonzero(~np.isnan(values))
         self._limits = lower, upper = outer[0].copy(), outer[1].copy()
-        lower[at], upper[at] = np.maximum(lower[at], values[at]), np.minimum(upper[at], values[at])
+        lower[at] = np.maximum(lower[at], values[at])
+        upper[at] = np.minimum(upper[at], values[at])
         self._solver.set_limits(lower[: len(values)], upper[: len(values)])
         try:
             yield
@@ -139,7 +144,8 @@ class Relaxation:
     def windows(self, relaxed: Solution, window_of: np.ndarray) -> list[Window]:
         """Straight after `relax`: the master cut apart, given the window of each of a scenario's columns."""
         assert relaxed.x is not None
-        whole, added = self.program, [rows for _, rows in self._added]
+        whole = self.program
+        added = [rows for _, rows in self._added]
         lower = np.concatenate([whole.row_lower, *(rows.lower for rows in added)])
         whole = whole.but(
             lower=self._limits[0],
@@ -176,7 +182,8 @@ class Relaxation:
 
     def cost_of(self, number: int) -> tuple[np.ndarray, float]:
         """One scenario's cost, as a coefficient for each of the master's columns and a constant."""
-        program, cost = self._parts[number].program, np.zeros(self._starts[-1])
+        program = self._parts[number].program
+        cost = np.zeros(self._starts[-1])
         cost[np.r_[: self._size, self._starts[number] : self._starts[number + 1]]] = program.cost
         return cost, program.offset
 

@@ -31,7 +31,9 @@ class Subproblem:
         deadline: float = np.inf,
     ) -> None:
         anchors = anchors or [solve_relaxed(first, scenario, deadline) for scenario in scenarios]
-        self._first, self._scenarios, self._shares = first, scenarios, np.asarray(shares)
+        self._first = first
+        self._scenarios = scenarios
+        self._shares = np.asarray(shares)
         self._master = Master(first, scenarios, shares, anchors)
         self._likely = lazy_rows_used(scenarios[0], anchors[0])
         self._is_whole_model = not any(s.priced.any() or (s.kind != LINEAR).any() for s in scenarios)
@@ -54,7 +56,8 @@ class Subproblem:
 
         Unless `exact`, a check that finds the prices right doubles the time to the next one.
         """
-        master, bound = self._master, -np.inf
+        master = self._master
+        bound = -np.inf
         if extra_cost is not None:
             master.set_extra_cost(extra_cost)
         master.set_proximal(proximal)
@@ -85,7 +88,8 @@ class Subproblem:
 
     def _check(self, x: np.ndarray, deadline: float, skip_known: bool) -> float:
         """By how much the master underestimates the cost of x."""
-        master, size = self._master, len(self._first.cost)
+        master = self._master
+        size = len(self._first.cost)
         integer = master.program.integer
         key = np.round(x[: len(integer)], 9)[integer | (np.arange(len(integer)) < size)].tobytes()
         known = key in self._checked

@@ -34,11 +34,13 @@ def cut_into_windows(program: Program, x: np.ndarray, duals: np.ndarray, window_
     prices = np.where((low != high) & np.isfinite(limits), duals, 0)
     cost = program.cost - matrix.T @ prices
     constant = program.offset + prices @ np.where(prices != 0, limits, 0)
-    numbers, windows = np.unique(window_of), []
+    numbers = np.unique(window_of)
+    windows = []
     # The constant is shared so that every window is worth the same at x, and a relative gap means the same in each.
     even = (constant + cost @ x) / len(numbers)
     for number in numbers:
-        columns, part = np.flatnonzero(window_of == number), program.rows((low == number) & (high == number))
+        columns = np.flatnonzero(window_of == number)
+        part = program.rows((low == number) & (high == number))
         fields = {name: getattr(program, name)[columns] for name in COLUMN_FIELDS} | {"cost": cost[columns]}
         offset = float(even - cost[columns] @ x[columns])
         windows.append(Window(columns, part.but(matrix=part.matrix[:, columns], offset=offset, **fields)))

@@ -123,7 +123,9 @@ class Call(ExitStack):
 
         with self._searching(problem, self.progress, self.checkpoint) as search:
             run, ledger = search.run, search.ledger
-            ledger.trace, ledger.notes, ledger.listeners = self.trace, self.notes, list(self.listeners)
+            ledger.trace = self.trace
+            ledger.notes = self.notes
+            ledger.listeners = list(self.listeners)
             exact_search = ExactSearch(run, self.end)
             if is_impossible:
                 exact_search.refined_bound = np.inf

@@ -118,7 +118,8 @@ class ExactSearch:
         return any(np.allclose(first_stage, other) for other in self._tried)
 
     def _attempts(self, scenarios: Iterable[int], starts: Sequence[Solution]) -> list[Attempt]:
-        calls, end = [call for call in zip(scenarios, starts, strict=True) if call[1] not in self._sampled], self.end
+        calls = [call for call in zip(scenarios, starts, strict=True) if call[1] not in self._sampled]
+        end = self.end
 
         def attempt(problem: Problem, call: tuple[int, Solution]) -> Attempt:
             return make_exact(problem, *call, end)
@@ -152,13 +153,15 @@ class ExactSearch:
 
     def _refine(self, fixed: np.ndarray) -> None:
         """With fixed decisions, the bounds hold for those only. They then say when to stop, and are not kept."""
-        run, is_free = self.run, bool(np.isnan(fixed).all())
+        run = self.run
+        is_free = bool(np.isnan(fixed).all())
         wanted = self.gap if is_free else max(self.gap, DEFAULT_GAP)
         bound = run.lower_bound if is_free else run.objective
         if run.gap_between(self.objective, bound) <= wanted or time.time() >= run.deadline:
             return
         deadline = min(max(time.time() + REFINING_SECONDS, run.part_way(0.5) if self.end < np.inf else 0), run.deadline)
-        refinement, stalled = Refinement(run.problem, fixed), 0
+        refinement = Refinement(run.problem, fixed)
+        stalled = 0
         while refinement.has_changed and stalled < PATIENCE and not run.interrupted and time.time() < deadline:
             before = run.gap_between(self.objective, bound)
             commitment = None if self.best is None else self.best.relaxed.first_stage

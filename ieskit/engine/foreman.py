@@ -63,7 +63,8 @@ class Foreman:
         """All scenarios at each of these first stages."""
         if not first_stages:
             return []
-        problem, count = self._problem, len(self._problem.scenarios)
+        problem = self._problem
+        count = len(self._problem.scenarios)
         started = time.time()
         self._likely = np.union1d(self._likely, likely)
         batches = problem.batches(math.ceil(count / MOST_TASKS))
@@ -75,7 +76,8 @@ class Foreman:
         return [Dispatch.of(problem, x, solutions[n * count : (n + 1) * count]) for n, x in enumerate(first_stages)]
 
     def anchors(self) -> list[Solution]:
-        count, deadline = len(self._problem.scenarios), self._budget.deadline
+        count = len(self._problem.scenarios)
+        deadline = self._budget.deadline
         if self._problem.mean_is_bound:
             found = self._pool.map(tasks.anchor, [(0, deadline)], [[0]]) * count
         else:

@@ -28,7 +28,8 @@ def labelled(compiled: Compiled, dispatch: Dispatch | None, status: str = "feasi
 
     variables, duals, by_kind = compiled.unpack(dispatch.scenarios, domain.priced_rules)
     costs = pd.DataFrame(by_kind, model.probability.indexes["scenario"], dtype=float)
-    objective, cvar = dispatch.objective, None
+    objective = dispatch.objective
+    cvar = None
     if model.risk is not None:
         cvar = model.risk.cvar(costs.sum(axis=1).to_numpy(), compiled.probability)
         objective += model.risk.weight * (cvar - objective)

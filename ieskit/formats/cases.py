@@ -27,7 +27,9 @@ def read_case(case: Any, *more: Any) -> System:
     Several are joined, and a later table replaces an earlier one of its name. A CSV file named like a table is that
     table, and any other couples units to gas nodes. What a reader drops or approximates comes as an `InputWarning`.
     """
-    joined, links, items = Reading(), [], [case, *more]
+    joined = Reading()
+    links = []
+    items = [case, *more]
     nominations = [Path(item) for item in items if suffix_of(item) == ".scn"]
     if len(nominations) == 1 and {".net", ".zip"} & set(map(suffix_of, items)):
         items = [item for item in items if suffix_of(item) != ".scn"]
@@ -75,7 +77,8 @@ def _hold_snapshots(joined: Reading) -> None:
     others = [name for name in SERIES if name in joined.parts and name not in joined.snapshots]
     if not joined.snapshots or not others:
         return
-    name, quiet = others[0], Source(joined.sources[others[0]].label, is_known=True)
+    name = others[0]
+    quiet = Source(joined.sources[others[0]].label, is_known=True)
     frames = {name: as_frame(joined.parts[name], quiet)}
     number_steps(frames, None, None, {name: quiet})
     steps = typed_series(frames[name], SERIES[name], pd.Index([], dtype=object), quiet).index.unique("time")

@@ -50,7 +50,8 @@ def as_commitment(given: Any, system: System) -> xr.DataArray:
     if source.problems:
         raise InputError(*source.problems)
 
-    names, units = pd.Index(typed(frame["unit"], UNIT, source)), system.units.index
+    names = pd.Index(typed(frame["unit"], UNIT, source))
+    units = system.units.index
     source.names = list(names)
     source.complain_where(names.duplicated(), "the unit comes twice.")
     for position in np.flatnonzero(~names.isin(units)):

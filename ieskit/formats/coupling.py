@@ -43,13 +43,15 @@ def couple_by_table(joined: Reading, path: Path) -> None:
 def couple_by_link_file(joined: Reading, data: dict[str, Any], path: Path) -> None:
     if not {"all_units", "deliveries", "cubic_metres_per_joule"} <= joined.facts.keys():
         raise InputError(f"{path.name}: a link file goes with a MATPOWER case and a matgas file with an energy_factor.")
-    deliveries, p_max = joined.facts["deliveries"], _table(joined, "units").p_max
+    deliveries = joined.facts["deliveries"]
+    p_max = _table(joined, "units").p_max
     entries = data["it"]["dep"]["delivery_gen"]
     joined.note_unknown("link file", {path.name: [*data, *data["it"], *data["it"]["dep"]]}, LINK_FILE)
     joined.note_unknown("links", entries, LINK)
     rows, linked, idle, curved = [], [], [], []
     for key, entry in entries.items():
-        unit, delivery = f"G{entry['gen']['id']}", str(entry["delivery"]["id"])
+        unit = f"G{entry['gen']['id']}"
+        delivery = str(entry["delivery"]["id"])
         if unit not in joined.facts["all_units"] or delivery not in joined.facts["all_deliveries"]:
             raise InputError(f'{path.name}, link "{key}": there is no delivery {delivery}, or no generator {unit}.')
         if (status := entry.get("status", 1)) not in (0, 1):

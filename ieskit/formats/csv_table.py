@@ -12,8 +12,8 @@ import pandas as pd
 
 from ieskit.errors import InputError, InputWarning
 from ieskit.formats.reading import Reading
+from ieskit.limits import allowed, require_within
 from ieskit.support.files import read_text
-from ieskit.support.limits import allowed, require_within
 from ieskit.system.cells import Source, header_key
 from ieskit.system.schema import TABLES
 from ieskit.system.steps import TIME_HEADERS
@@ -35,12 +35,14 @@ def read_csv(path: Path, key: str, text_columns: Collection[str]) -> tuple[pd.Da
 
 def parse_tables(texts: Mapping[str, tuple[str, str]]) -> Reading:
     """A case's tables, from the label and the text of each. The problems of all are reported together."""
-    reading, problems = Reading(), []
+    reading = Reading()
+    problems = []
     if "scenarios" in texts:  # before the series, which are then far longer. Each row has a digit, in its probability
         label, text = texts["scenarios"]
         require_within("scenarios", len(re.findall(r"\d.*", text)) - HEADER_WITHIN, label)
     for name, (label, text) in texts.items():
-        key, words = "time", ["scenario"]
+        key = "time"
+        words = ["scenario"]
         if table := TABLES.get(name):
             key = "name" if table.named else table.columns[0].name
             words = ["name", *(column.name for column in table.columns if column.kind == "text")]
@@ -92,7 +94,8 @@ def parse_csv(text: str, label: str, key: str, text_columns: Collection[str]) ->
 def within_limits(rows: Iterable[Sequence], label: str) -> Iterator[Sequence]:
     """The rows, up to where a time series has too many steps. So a huge one is refused without being read."""
     steps: set[object] = set()
-    column, most = None, allowed("time steps") + HEADER_WITHIN  # not every row holds a step
+    column = None
+    most = allowed("time steps") + HEADER_WITHIN  # not every row holds a step
     for number, row in enumerate(rows):
         if column is None and number < HEADER_WITHIN:
             keys = [header_key(cell) for cell in row]

@@ -81,7 +81,8 @@ def _located(case: Any) -> Path:
     """A case folder with a bundled case's name comes before that."""
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"A case is a name, a path or a PyPSA network, not {type(case).__name__}.")
-    path, bundled = Path(os.path.expanduser(case)), cases.names()  # noqa: PTH111  (this one never raises)
+    path = Path(os.path.expanduser(case))  # noqa: PTH111  (this one never raises)
+    bundled = cases.names()
     if path.name == folder.SETTINGS_FILE:
         path = path.parent
     if str(case) in bundled and not (path / folder.SETTINGS_FILE).is_file():

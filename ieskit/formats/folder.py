@@ -37,7 +37,8 @@ def read_folder(folder: Path) -> Reading:
 
 
 def _table_files(folder: Path) -> dict[str, Path]:
-    paths, files = sorted(folder.iterdir()), _files()
+    paths = sorted(folder.iterdir())
+    files = _files()
     found: dict[str, Path] = {}
     for path in paths:
         if (name := files.get(path.name.lower())) and found.setdefault(name, path) != path:

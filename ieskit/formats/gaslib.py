@@ -182,7 +182,8 @@ def _add_nomination(reading: Reading, scn: _File, low: dict[str, float], high: d
         limits = {"pressure": [low[name], high[name]], "flow": [-np.inf, np.inf]}
         for element in node:
             if (pair := limits.get(element.tag)) is not None:
-                value, bound = scn.value(node, element, element.tag), element.attrib["bound"]
+                value = scn.value(node, element, element.tag)
+                bound = element.attrib["bound"]
                 pair[:] = (
                     pair[0] if bound == "upper" else max(pair[0], value),
                     pair[1] if bound == "lower" else min(pair[1], value),
@@ -231,7 +232,8 @@ def _add_connections(reading: Reading, net: _File, connections: Element, low: di
         row |= {"flow_min": least, "flow_max": most}
         if arc.tag == "compressorStation":
             row |= _station(net, arc)
-            lowest, highest = max(low[start], row["inlet_min"], ATMOSPHERE), min(high[end], row["outlet_max"])
+            lowest = max(low[start], row["inlet_min"], ATMOSPHERE)
+            highest = min(high[end], row["outlet_max"])
             tables["compressors"].append(row | {"ratio_max": max(highest / lowest, 1)})
         elif arc.tag == "controlValve":
             tables["regulators"].append(row | _station(net, arc))

@@ -127,14 +127,16 @@ def read_matgas(fields: dict[str, Any], path: Path) -> Reading:
     _add_resistors(reading, tables["resistor"][has_drag], units)
     tables["resistor"] = tables["resistor"][~has_drag]
 
-    kind, limits = _column(c, "directionality", COMPRESSES_BOTH_WAYS), _flow_limits(c, units)
+    kind = _column(c, "directionality", COMPRESSES_BOTH_WAYS)
+    limits = _flow_limits(c, units)
     reverses = (limits["flow_min"] < 0) & kind.isin([COMPRESSES_BOTH_WAYS, BYPASSED_BACKWARD])
     modes = {"two_way": reverses & (kind == COMPRESSES_BOTH_WAYS)}
     modes["bypass"] = np.where(reverses & (kind == BYPASSED_BACKWARD), "backward", "")
     add("compressors", "compressor", ratio_min=c.c_ratio_min, ratio_max=c.c_ratio_max, **limits, **modes)
 
     # GasModels lets any regulator close, and gas that goes backward through one keeps its pressure.
-    ratios, limits = {"ratio_min": r.reduction_factor_min, "ratio_max": r.reduction_factor_max}, _flow_limits(r, units)
+    ratios = {"ratio_min": r.reduction_factor_min, "ratio_max": r.reduction_factor_max}
+    limits = _flow_limits(r, units)
     bypass = np.where(limits["flow_min"] < 0, "backward", "")
     add("regulators", "regulator", **ratios, **limits, bypass=bypass, switchable=True)
     reading.parts["valves"] = pd.concat(
@@ -192,7 +194,8 @@ def _ways(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 
 def _flow_limits(table: pd.DataFrame, units: _Units) -> dict[str, pd.Series]:
     backward, forward = _ways(table)
-    least, most = _column(table, "flow_min", -np.inf) * units.flow, _column(table, "flow_max", np.inf) * units.flow
+    least = _column(table, "flow_min", -np.inf) * units.flow
+    most = _column(table, "flow_max", np.inf) * units.flow
     return {"flow_min": least.where(backward, least.clip(lower=0)), "flow_max": most.where(forward, 0)}
 
 
@@ -213,7 +216,8 @@ def _units(reading: Reading, fields: dict[str, Any], path: Path) -> _Units:
     needed = ["temperature", *["gas_specific_gravity"] * ("gas_molar_mass" not in fields)]
     reading.note("These are not given, and have GasModels' defaults", [name for name in needed if name not in fields])
     # GasModels takes its pipe constants from the speed of sound alone.
-    constant, compressibility = given["R"] / molar_mass, 1.0
+    constant = given["R"] / molar_mass
+    compressibility = 1.0
     if "sound_speed" in fields:
         compressibility = given.get("compressibility_factor", 1.0)
         constant = fields["sound_speed"] ** 2 / (temperature * compressibility)
@@ -227,7 +231,8 @@ def _units(reading: Reading, fields: dict[str, Any], path: Path) -> _Units:
     reading.parts["gas"] = gas
     reading.note("The pressure-drop cost is set to 1")
 
-    system, per_unit = str(fields["units"]).lower(), bool(fields.get("is_per_unit", 0))
+    system = str(fields["units"]).lower()
+    per_unit = bool(fields.get("is_per_unit", 0))
     pressure, length, flow = (fields[f"base_{name}"] if per_unit else 1 for name in ("pressure", "length", "flow"))
     if "energy_factor" in fields:
         reading.facts["cubic_metres_per_joule"] = fields["energy_factor"] * flow
@@ -239,9 +244,11 @@ def _units(reading: Reading, fields: dict[str, Any], path: Path) -> _Units:
 
 
 def _table(reading: Reading, fields: dict[str, Any], name: str) -> pd.DataFrame:
-    matrix, standard = fields.get(name, Matrix(name, [])), COLUMNS[name]
+    matrix = fields.get(name, Matrix(name, []))
+    standard = COLUMNS[name]
     matrix.require_equal_rows()
-    header, names = matrix.header, [*standard, *OPTIONAL.get(name, ())]
+    header = matrix.header
+    names = [*standard, *OPTIONAL.get(name, ())]
     is_moved = any(word in standard and word != ours for word, ours in zip(header, names, strict=False))
     if set(standard) <= set(header) and len(set(header)) == len(header):
         names = header

@@ -37,7 +37,8 @@ def read_matpower(fields: dict[str, Any], path: Path) -> Reading:
     buses = buses[buses.type != ISOLATED]
     load = dict(zip(ids(buses.bus), buses.load + buses.shunt, strict=True))
     reading.note("Shunt conductance counts as load, at the buses", ids(buses.bus[buses.shunt != 0]))
-    reading.parts["buses"], reading.sources["buses"] = {"name": ids(buses.bus)}, fields["bus"].source(buses)
+    reading.parts["buses"] = {"name": ids(buses.bus)}
+    reading.sources["buses"] = fields["bus"].source(buses)
     _add_lines(reading, fields["branch"], isolated)
     _add_units(reading, fields, isolated)
     if "dcline" in fields:
@@ -68,18 +69,22 @@ def _add_lines(reading: Reading, matrix: Matrix, isolated: pd.Series) -> None:
     b = _in_service(reading, b, "L", (b.status > 0) & ~b["from"].isin(isolated) & ~b["to"].isin(isolated))
     reading.note("Branches that end where they start are left out", b.name[b["from"] == b["to"]])
     b = b[b["from"] != b["to"]]
-    reactance, tap, capacity = b.x.replace(0, LEAST_REACTANCE), b.tap.replace(0, 1), b.rate_a.replace(0, np.inf)
+    reactance = b.x.replace(0, LEAST_REACTANCE)
+    tap = b.tap.replace(0, 1)
+    capacity = b.rate_a.replace(0, np.inf)
     reading.note(f"A reactance of 0 is taken as {LEAST_REACTANCE:g}", b.name[b.x == 0])
     is_limited = (b.angle_min != 0) | (b.angle_max != 0)  # a single 0 is a limit, and two are none
     angles = {"angle_min": b.angle_min.where(is_limited & (b.angle_min > -360))}
     angles["angle_max"] = b.angle_max.where(is_limited & (b.angle_max < 360))
     columns = {"from_bus": ids(b["from"]), "to_bus": ids(b["to"]), "reactance": reactance, "capacity": capacity}
     columns |= {"tap": tap, "phase_shift": b["shift"], "emergency_capacity": b.rate_c.where(b.rate_c > capacity)}
-    reading.parts["lines"], reading.sources["lines"] = {"name": b.name} | columns | angles, matrix.source(b)
+    reading.parts["lines"] = {"name": b.name} | columns | angles
+    reading.sources["lines"] = matrix.source(b)
 
 
 def _add_units(reading: Reading, fields: dict[str, Any], isolated: pd.Series) -> None:
-    g, costs = fields["gen"].table(GEN, 10), fields.get("gencost")
+    g = fields["gen"].table(GEN, 10)
+    costs = fields.get("gencost")
     if costs is None:
         reading.note("There is no mpc.gencost, so all output is free")
     elif len(costs.rows) < len(g):
@@ -115,7 +120,8 @@ def _add_units(reading: Reading, fields: dict[str, Any], isolated: pd.Series) ->
 
 def _add_cost(reading: Reading, unit: dict[str, Any], costs: Matrix, position: int, drawn: float) -> bool:
     """Returns whether the cost had to be approximated."""
-    row, source = costs.rows[position], Source(costs.label, costs.lines)
+    row = costs.rows[position]
+    source = Source(costs.label, costs.lines)
     is_numeric = len(row) > 3 and all(isinstance(cell, float) and np.isfinite(cell) for cell in row)
     count = int(row[3]) * (2 if row[0] == PIECEWISE else 1) if is_numeric else 0
     if not is_numeric or row[0] not in (PIECEWISE, POLYNOMIAL) or not 0 <= count <= len(row) - 4:
@@ -136,7 +142,8 @@ def _add_cost(reading: Reading, unit: dict[str, Any], costs: Matrix, position: i
 
 
 def _add_links(reading: Reading, fields: dict[str, Any], isolated: pd.Series, load: dict[str, float]) -> None:
-    d, costs = fields["dcline"].table(DC_LINE, len(DC_LINE)), fields.get("dclinecost", Matrix("", [])).rows
+    d = fields["dcline"].table(DC_LINE, len(DC_LINE))
+    costs = fields.get("dclinecost", Matrix("", [])).rows
     d = d.assign(cost=[_linear_cost(row) for row in costs] if len(costs) == len(d) else np.nan if costs else 0.0)
     d = _in_service(reading, d, "DC", (d.status > 0) & ~d["from"].isin(isolated) & ~d["to"].isin(isolated))
     for bus, lost in zip(ids(d["to"]), d.fixed_loss, strict=True):

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ieskit.errors import InputError
+from ieskit.limits import allowed, require_within
 from ieskit.support.files import PathLike, decode, read_bytes
-from ieskit.support.limits import allowed, require_within
 
 MISSING_WORDS = ("mm", "nan", "na", "n/a", "")
 MISSING_FROM = 99.0  # m/s: the archives write 99.0, and some columns 999 or 9999
@@ -34,7 +34,8 @@ def read_ndbc(path: PathLike) -> pd.Series:
     clock = _time_columns(header)
     if "wspd" not in header or not clock:
         raise InputError(f"{name}, row {top + 1}: the header needs WSPD, and either time or YY MM DD hh.")
-    column, problems = header.index("wspd"), []
+    column = header.index("wspd")
+    problems = []
     speeds: list[tuple[datetime, float]] = []
     stations = set()
     for number, line in enumerate(lines[top + 1 :], top + 2):

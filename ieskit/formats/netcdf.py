@@ -15,8 +15,8 @@ import xarray as xr
 from ieskit.errors import InputError
 from ieskit.formats.reading import Reading
 from ieskit.formats.settings import settings_from_toml, settings_to_toml
+from ieskit.limits import require_within
 from ieskit.support.files import PathLike, atomic, require_file
-from ieskit.support.limits import require_within
 from ieskit.system.system import System
 
 ENGINE: Any = "h5netcdf"

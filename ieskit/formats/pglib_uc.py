@@ -7,8 +7,8 @@ import numpy as np
 
 from ieskit.errors import InputError
 from ieskit.formats.reading import Reading
+from ieskit.limits import require_within
 from ieskit.support.files import expecting
-from ieskit.support.limits import require_within
 
 ROUNDED = 1e-4  # relative: how far the end of a cost curve may be from the greatest output
 BUS = "system"
@@ -23,18 +23,21 @@ THERMAL = (
 
 
 def read_pglib_uc(data: dict[str, Any], path: Path) -> Reading:
-    reading, steps = Reading({"name": path.stem, "buses": {"name": [BUS]}}), len(data["demand"])
+    reading = Reading({"name": path.stem, "buses": {"name": [BUS]}})
+    steps = len(data["demand"])
     if steps != data["time_periods"]:
         raise InputError(f"{path.name}: time_periods is {data['time_periods']!r}, but demand has {steps} values.")
     require_within("time steps", steps, path.name)
-    thermal, farms = data["thermal_generators"], data.get("renewable_generators") or {}
+    thermal = data["thermal_generators"]
+    farms = data.get("renewable_generators") or {}
     for kind, things, known in (
         ("instance", {path.stem: data}, INSTANCE),
         ("thermal generators", thermal, THERMAL),
         ("renewable generators", farms, RENEWABLE),
     ):
         reading.note_unknown(kind, {name: filter(thing.get, thing) for name, thing in things.items()}, known)
-    time, has_reserves = {"time": range(1, steps + 1)}, any(data.get("reserves") or ())
+    time = {"time": range(1, steps + 1)}
+    has_reserves = any(data.get("reserves") or ())
     units, starts, bent, short, early = [], [], [], [], []
     for name, g in thermal.items():
         with expecting(path, f'the generator "{name}"'):

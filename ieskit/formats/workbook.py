@@ -15,8 +15,8 @@ from ieskit.errors import IeskitError, InputError, InputWarning
 from ieskit.formats.csv_table import guard, parse_csv, parse_tables, within_limits
 from ieskit.formats.reading import Reading
 from ieskit.formats.settings import as_arguments, stated_settings
+from ieskit.limits import require_within
 from ieskit.support.files import atomic, checked_archive
-from ieskit.support.limits import require_within
 from ieskit.system import synonyms
 from ieskit.system.cells import Source, header_key
 from ieskit.system.schema import SERIES, TABLES
@@ -55,9 +55,11 @@ def _sheets_as_text(path: Path) -> Iterator[tuple[str, tuple[str, str]]]:
             openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=stored)
             for stored in (True, False)
         )
-        known, seen = (SETTINGS_SHEET, *TABLES, *SERIES), set()
+        known = (SETTINGS_SHEET, *TABLES, *SERIES)
+        seen = set()
         for sheet in values.worksheets:
-            name, label = header_key(sheet.title), f"{path.name}, sheet {sheet.title}"
+            name = header_key(sheet.title)
+            label = f"{path.name}, sheet {sheet.title}"
             if name in seen:
                 raise InputError(f'{path.name}: two sheets stand for "{name}". Keep one.')
             if name in known:

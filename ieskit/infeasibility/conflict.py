@@ -41,8 +41,10 @@ class Conflict(NamedTuple):
 
 def find_conflict(compiled: Compiled, fixed: np.ndarray, deadline: float) -> Conflict | None:
     """Try the first stage, then each scenario, then all together, and then the same with whole numbers."""
-    first, count = compiled.problem.first, len(compiled.blocks)
-    blocks, hull = compiled.blocks, None
+    first = compiled.problem.first
+    count = len(compiled.blocks)
+    blocks = compiled.blocks
+    hull = None
     if len(compiled.branches):
         hull = Hull(compiled.branches, len(blocks[0].cost))
         blocks = hull.added_to(blocks)
@@ -66,7 +68,8 @@ def find_conflict(compiled: Compiled, fixed: np.ndarray, deadline: float) -> Con
 
 def _contradiction(program: Program, whole: bool, deadline: float) -> tuple[np.ndarray, np.ndarray] | None:
     """The duals of the rows and of the limits. Cones come in, as tangents, only if the rest can hold."""
-    linear, count = program.kind == LINEAR, len(program.kind)
+    linear = program.kind == LINEAR
+    count = len(program.kind)
     weights = sp.eye_array(count, format="csr")[linear]
     found = _cheapest_violation(program, weights, whole, deadline)
     if found is None and not whole and not linear.all():
@@ -81,8 +84,10 @@ def _cheapest_violation(
     program: Program, weights: sp.csr_array, whole: bool, deadline: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Each row of `weights` picks one linear row, or mixes a cone's rows into a tangent."""
-    count, rows = weights.shape[0], weights @ program.matrix
-    slack, none = sp.eye_array(count), np.zeros(2 * count, bool)
+    count = weights.shape[0]
+    rows = weights @ program.matrix
+    slack = sp.eye_array(count)
+    none = np.zeros(2 * count, bool)
     is_tangent = abs(weights) @ (program.kind != LINEAR) > 0
     elastic = Program(
         cost=np.r_[program.cost, np.ones(2 * count)],
@@ -115,7 +120,9 @@ def _named(
     compiled: Compiled, hull: Hull | None, program: Program, fixed: np.ndarray, duals: np.ndarray, reduced: np.ndarray
 ) -> Iterator[Part]:
     """The limits with a `reduced` cost, and the rows with a dual. `program` is the first stage and some blocks."""
-    block, columns, size = compiled.blocks[0], compiled.columns.names(), compiled.columns.first_stage
+    block = compiled.blocks[0]
+    columns = compiled.columns.names()
+    size = compiled.columns.first_stage
     height, width = block.matrix.shape
     hull_height, hull_width = (0, 0) if hull is None else (len(hull.kind), len(hull.branch_of_column))
     for column in np.flatnonzero(np.abs(reduced) > ACTIVE_DUAL):
@@ -128,7 +135,8 @@ def _named(
             side, limits = ("≥", program.lower) if reduced[column] > 0 else ("≤", program.upper)
             yield Part(name, place, side, limits[column] * compiled.unit[own])
 
-    rows, first_height = np.flatnonzero(np.abs(duals) > ACTIVE_DUAL), len(compiled.first.labels)
+    rows = np.flatnonzero(np.abs(duals) > ACTIVE_DUAL)
+    first_height = len(compiled.first.labels)
     later = (rows[rows >= first_height] - first_height) % max(height + hull_height, 1)
     stated = later[later < height]
     cones = [Part(name, place) for name, at in compiled.rows.cones.items() for place in places(at)]

@@ -29,7 +29,8 @@ def assemble(statement: Statement, system: System, law: PipeLaw, directions: xr.
     components = [(kind(), system.dataset(kind.table.name)) for kind in kinds]
     for phase in ("build", "balance"):
         for component, table in components:
-            before, m.is_built_in = set(statement.variables), type(component) in BUILT_IN
+            before = set(statement.variables)
+            m.is_built_in = type(component) in BUILT_IN
             getattr(component, phase)(m, table)
             if component.priced:
                 statement.priced |= set(statement.variables) - before

@@ -37,7 +37,8 @@ class Builder:
         self.step = system.step_hours
         self.time = system.time
         self.steps_gone = xr.DataArray(np.arange(len(self.time)), [self.time])
-        self.first_step, self.last_step = self.steps_gone == 0, self.steps_gone == len(self.time) - 1
+        self.first_step = self.steps_gone == 0
+        self.last_step = self.steps_gone == len(self.time) - 1
         self.is_built_in = True  # of the component that is being built
         self._scenarios = statement.probability.indexes["scenario"]
         self._supplies: dict[str, list[_Supply]] = defaultdict(list)
@@ -102,7 +103,8 @@ class Builder:
         """
         if (at == "").all():
             return
-        amount, needed = expression(amount), (*at.indexes.values(), self.time, self._scenarios)
+        amount = expression(amount)
+        needed = (*at.indexes.values(), self.time, self._scenarios)
         if extra := set(amount.const.dims) - {index.name for index in needed}:
             raise InputError(f'A supply of {carrier} has the dimension "{min(map(str, extra))}". Sum over it first.')
         amount = expression(*in_one_order([amount], {index.name: index for index in needed}))
@@ -112,7 +114,8 @@ class Builder:
 
     def supplied(self, carrier: str, nodes: xr.Dataset) -> Expression:
         """All that has been put into each node."""
-        [index], parts = nodes.indexes.values(), defaultdict(list)
+        [index] = nodes.indexes.values()
+        parts = defaultdict(list)
         self._balanced.add(carrier)
         for at, amount, is_built_in in self._supplies[carrier]:
             if unknown := set(at.to_numpy()) - {"", *index}:
@@ -130,7 +133,7 @@ class Builder:
 
     def previous(self, x: Linear, initial: Any = None) -> Expression:
         """x[t−1]. Before the first step stands `initial` or, where that is None or NaN, the last step."""
-        rolled = _rearranged(x, "time", np.roll(np.arange(len(self.time)), 1), self.time)
+        rolled = expression(x).roll(time=1)
         if initial is None:
             return rolled
         initial = by_label(initial, dict(rolled.indexes), self.statement.linopy)
@@ -139,7 +142,7 @@ class Builder:
 
     def following(self, x: Linear) -> Expression:
         """x[t+1], and 0 after the last step."""
-        return _rearranged(x, "time", np.roll(np.arange(len(self.time)), -1), self.time) * ~self.last_step
+        return expression(x).roll(time=-1) * ~self.last_step
 
     def recent(self, x: Linear, steps: xr.DataArray) -> Expression:
         """The sum of x over this step and those before it, `steps` in all, as far as the horizon goes back."""
@@ -164,16 +167,12 @@ def at(x: Any, names: xr.DataArray) -> Any:
     found = x.indexes[dim].get_indexer(names.to_numpy())
     if unknown := set(names.to_numpy()[found < 0]) - {""}:
         raise InputError(f'There is no {dim} "{min(unknown)}" to look up.')
-    each = _rearranged(x, dim, found, names.indexes[names.dims[0]])
+    [over] = names.dims
+    indexes = dict(x.indexes) | {dim: names.indexes[over].rename(dim)}  # all of them, as linopy goes by their order
+    each = expression(x).isel({dim: found}).assign_coords(indexes).rename({dim: over} if dim != over else {})
     return each * (names != "") if (found < 0).any() else each
 
 
 def finite(limit: xr.DataArray) -> xr.DataArray:
     """A limit as a coefficient. Where there is none, this is 0, and the rule must be left out by its `where`."""
     return limit.where(np.isfinite(limit), 0)
-
-
-def _rearranged(x: Linear, dim: str, positions: np.ndarray, labels: pd.Index) -> Expression:
-    """x at these positions along `dim`, which become the `labels`."""
-    picked = expression(x).isel({dim: positions}).assign_coords({dim: labels.rename(dim)})
-    return picked if dim == labels.name else picked.rename({dim: labels.name})

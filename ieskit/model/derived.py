@@ -44,5 +44,6 @@ def _are_only_balanced(model: Statement, store: str, flows: list[str]) -> bool:
     rules: list[Any] = [rule for name, rule in model.constraints.items() if name not in (*BALANCES, f"{store}_balance")]
     rules += [part for kind, parts in model.costs.items() for part in parts[kind == store :]]
     rules += [part for parts in model.cones.values() for part in parts]
-    first, last = model.variables[flows[0]].range[0], model.variables[flows[1]].range[1]  # they are made in a row
+    first, _ = model.variables[flows[0]].range
+    _, last = model.variables[flows[1]].range  # the two are made in a row
     return not any(((rule.vars >= first) & (rule.vars < last)).any() for rule in rules)

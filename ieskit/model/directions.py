@@ -55,7 +55,9 @@ def _mean_directions(system: System, law: PipeLaw) -> xr.DataArray:
     loss, carried, mean_pressure = (compiled.places(name).ravel() for name in ("loss", "carried", "mean_pressure"))
     program = compiled.problem.scenarios[0]
 
-    resistance, found, unchanged = np.full(len(loss), 0.05), given.to_numpy(), 0
+    resistance = np.full(len(loss), 0.05)
+    found = given.to_numpy()
+    unchanged = 0
     for _ in range(MOST_ROUNDS):
         try:
             x = solve_relaxed(compiled.problem.first, _with_resistance(program, loss, carried, resistance)).x
@@ -65,7 +67,8 @@ def _mean_directions(system: System, law: PipeLaw) -> xr.DataArray:
         flow = x[carried].reshape(given.shape)
         mostly = np.where(flow.sum(axis=1, keepdims=True) < -STILL, -1, 1)
         signs = np.where(np.abs(flow) > STILL, np.sign(flow), mostly).astype(int)
-        unchanged, found = (unchanged + 1) * np.array_equal(signs, found), signs
+        unchanged = (unchanged + 1) * np.array_equal(signs, found)
+        found = signs
         if unchanged >= SETTLED_ROUNDS:
             break
         resistance = (resistance + np.abs(x[carried]) / (2 * np.maximum(x[mean_pressure], 1))) / 2

@@ -12,7 +12,8 @@ from ieskit.system.schema import TABLES
 class GasNodes(Component):
     """Equations (16) and (17)."""
 
-    table, priced = TABLES["gas_nodes"], True
+    table = TABLES["gas_nodes"]
+    priced = True
 
     def build(self, m: Builder, nodes: xr.Dataset) -> None:
         m.variable("pressure", nodes, nodes.pressure_min, nodes.pressure_max)
@@ -25,7 +26,8 @@ class GasNodes(Component):
 class Wells(Component):
     """Equation (7)."""
 
-    table, priced = TABLES["wells"], True
+    table = TABLES["wells"]
+    priced = True
 
     def build(self, m: Builder, w: xr.Dataset) -> None:
         production = m.variable("production", w, w.production_min, w.production_max)
@@ -36,7 +38,8 @@ class Wells(Component):
 class Storages(Component):
     """Equations (8) to (10)."""
 
-    table, priced = TABLES["storages"], True
+    table = TABLES["storages"]
+    priced = True
 
     def build(self, m: Builder, s: xr.Dataset) -> None:
         level = m.variable("storage_level", s, least_level(m, s), s.level_max)

@@ -110,7 +110,8 @@ def _flow_limits(m: Builder, lines: xr.Dataset) -> tuple[xr.DataArray, xr.DataAr
         return -lines.capacity, lines.capacity
     per_degree = np.radians(m.system.base_mva) / (lines.reactance * lines.tap)
     ends = [(angle - lines.phase_shift) * per_degree for angle in (lines.angle_min, lines.angle_max)]
-    least, most = np.maximum(-lines.capacity, np.minimum(*ends)), np.minimum(lines.capacity, np.maximum(*ends))
+    least = np.maximum(-lines.capacity, np.minimum(*ends))
+    most = np.minimum(lines.capacity, np.maximum(*ends))
     return least.rename("capacity, angle_min"), most.rename("capacity, angle_max")
 
 

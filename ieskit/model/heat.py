@@ -23,9 +23,11 @@ class CombinedPlants(Component):
     table = TABLES["chp"]
 
     def build(self, m: Builder, c: xr.Dataset) -> None:
-        u, power = at(with_usable_capacity(m, m.system.dataset("units")), c.unit), at(m.variables["power"], c.unit)
+        u = at(with_usable_capacity(m, m.system.dataset("units")), c.unit)
+        power = at(m.variables["power"], c.unit)
         heat = m.variable("chp_heat", c, 0, c.heat_max)
-        lost, most = c.power_loss * heat, at(m.system.array("unit_max"), c.unit).clip(max=u.p_max)
+        lost = c.power_loss * heat
+        most = at(m.system.array("unit_max"), c.unit).clip(max=u.p_max)
         held = at(m.variables["reserve"], c.unit) if "reserve" in m.variables else 0
         m.require("back_pressure", heat - c.heat_per_mwh * power <= 0)
         m.require("chp_capacity", power + lost + held - most * at(m.variables["on"], c.unit) <= 0)

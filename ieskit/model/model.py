@@ -7,12 +7,12 @@ from typing import Literal
 import xarray as xr
 
 from ieskit.errors import InputError
+from ieskit.limits import require_within
 from ieskit.model.assembly import assemble
 from ieskit.model.directions import directions_of
 from ieskit.model.domain import EnergyDomain
 from ieskit.model.pipe_laws import Cone, PipeLaw
 from ieskit.stochastic.statement import Statement
-from ieskit.support.limits import require_within
 from ieskit.support.memory import require_memory, saying_what_to_reduce
 from ieskit.support.timestamps import TIMESTAMP
 from ieskit.system.schema import TABLES

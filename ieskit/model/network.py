@@ -8,7 +8,8 @@ from ieskit.model.builder import Builder
 
 
 def add_shedding(m: Builder, carrier: str, nodes: xr.Dataset) -> None:
-    [dim], name = nodes.indexes, f"unserved_{carrier}"
+    [dim] = nodes.indexes
+    name = f"unserved_{carrier}"
     unserved = m.variable(name, nodes, 0, m.system.array(f"{carrier}_load").clip(min=0))
     m.supply(carrier, nodes[dim], unserved)
     m.cost(name, nodes.unserved_cost.fillna(getattr(m.system, f"{name}_cost") or 0) * unserved)

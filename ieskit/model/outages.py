@@ -28,7 +28,8 @@ class Outages:
 
     def __init__(self, statement: Statement, system: System, is_reference: np.ndarray) -> None:
         lines = system.lines
-        self.statement, self.names = statement, lines.index.to_numpy()
+        self.statement = statement
+        self.names = lines.index.to_numpy()
         self.limit = lines.emergency_capacity.fillna(lines.capacity).to_numpy()
         self.failing, self.factor = _outage_factors(system, is_reference)
         self.added = np.zeros(self.factor.shape, bool)
@@ -48,9 +49,11 @@ class Outages:
     def _add(self, watched: np.ndarray, outage: np.ndarray) -> None:
         name = f"outage_{self.added.sum()}"
         self.added[watched, outage] = True
-        lines, failed = self.names[watched], self.names[self.failing[outage]]
+        lines = self.names[watched]
+        failed = self.names[self.failing[outage]]
         pairs = [pd.Index([f"{a} without {b}" for a, b in zip(lines, failed, strict=True)], name=f"{name}_pair")]
-        flow, limit = self.statement.variables["line_flow"], xr.DataArray(self.limit[watched], pairs)
+        flow = self.statement.variables["line_flow"]
+        limit = xr.DataArray(self.limit[watched], pairs)
         moved = xr.DataArray(self.factor[watched, outage], pairs) * at(flow, xr.DataArray(failed, pairs))
         after = at(flow, xr.DataArray(lines, pairs)) + moved
         for side, rule in (("forward", after <= limit), ("backward", after >= -limit)):
@@ -59,7 +62,8 @@ class Outages:
 
 def _outage_factors(system: System, is_reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lines that may fail, and the share of each one's flow that every line then takes over."""
-    lines, count = system.lines, len(system.lines)
+    lines = system.lines
+    count = len(system.lines)
     entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends(system.buses.index, lines).ravel())
     incidence = sp.csr_array(entries, shape=(count, len(is_reference)))[:, ~is_reference]
     by_angle = sp.diags_array(1 / (lines.reactance * lines.tap).to_numpy()) @ incidence
@@ -72,6 +76,7 @@ def _outage_factors(system: System, is_reference: np.ndarray) -> tuple[np.ndarra
     if (sole := np.abs(bypassed) < SOLE_PATH).any():
         names = some(lines.index[failing[sole]], 20)
         warnings.warn(f"These lines are left out of N-1, as the grid would fall apart: {names}.", InputWarning, 2)
-    failing, factor = failing[~sole], transfer[:, ~sole] / bypassed[~sole]
+    failing = failing[~sole]
+    factor = transfer[:, ~sole] / bypassed[~sole]
     factor[failing, np.arange(len(failing))] = -1
     return failing, factor

@@ -43,7 +43,8 @@ class Along:
 
     @classmethod
     def of(cls, m: Builder, p: xr.Dataset, flow: linopy.Variable, direction: xr.DataArray) -> "Along":
-        nodes, (at_from, at_to) = m.system.dataset("gas_nodes"), end_pressures(m, p)
+        nodes = m.system.dataset("gas_nodes")
+        (at_from, at_to) = end_pressures(m, p)
         inlet, outlet = at_from, at_to
         if (direction < 0).any():
             inlet = (direction > 0) * at_from + (direction < 0) * at_to
@@ -95,7 +96,9 @@ class Cone(PipeLaw):
         return [(1, -1, 0) if self.chord else (0, 0, 0)]
 
     def add_all(self, m: Builder, network: Network) -> None:
-        p, is_free, nodes = network.pipes, network.is_free, m.system.dataset("gas_nodes")
+        p = network.pipes
+        is_free = network.is_free
+        nodes = m.system.dataset("gas_nodes")
         if not is_free.any():
             self.add(m, Along.of(m, p, network.flow, m.directions))
         elif not is_free.all():
@@ -180,15 +183,19 @@ class Piecewise(PipeLaw):
             raise InputError(f"segments must be a whole number of at least 1, not {self.segments!r}.")
 
     def add_all(self, m: Builder, network: Network) -> None:
-        nodes, p, is_open = m.system.dataset("gas_nodes"), network.pipes, m.directions == 0
+        nodes = m.system.dataset("gas_nodes")
+        p = network.pipes
+        is_open = m.directions == 0
         gas = Along.of(m, p, network.flow, m.directions.where(~is_open, 1))
         pressure = m.variables["pressure"].to_linexpr()
         squared = self._square(m, "pressure", nodes, pressure, nodes.pressure_min, nodes.pressure_max)
         fall = gas.direction * (at(squared, p.from_node) - at(squared, p.to_node))
-        flow, most = gas.flow / p.flow_constant, _most_flow(gas.inlet_node, gas.outlet_node)
+        flow = gas.flow / p.flow_constant
+        most = _most_flow(gas.inlet_node, gas.outlet_node)
         if is_open.any():  # the flow is what goes forward less what goes backward, and one of them is zero
             most_back = _most_flow(gas.outlet_node, gas.inlet_node) * is_open
-            back, is_back = m.variable("backward_flow", p, 0), m.variable("flows_backward", p, binary=True)
+            back = m.variable("backward_flow", p, 0)
+            is_back = m.variable("flows_backward", p, binary=True)
             flow = flow + back
             fall = fall + self._square(m, "backward_flow", p, back.to_linexpr(), 0 * most_back, most_back)
             m.require("backward_only", back - most_back * is_back <= 0)
@@ -202,7 +209,8 @@ class Piecewise(PipeLaw):
     ) -> Expression:
         """x² by the incremental method: each segment fills only once the one before it is full."""
         segment = xr.DataArray(np.arange(self.segments), [pd.RangeIndex(self.segments, name="segment")])
-        grid, width = over.assign_coords(segment=segment.segment), (high - low) / self.segments
+        grid = over.assign_coords(segment=segment.segment)
+        width = (high - low) / self.segments
         fill = m.variable(f"{name}_fill", grid, 0, 1)
         m.require(f"{name}_segments", x - (width * fill).sum("segment") == low)
         if self.segments > 1:

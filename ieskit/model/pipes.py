@@ -16,11 +16,14 @@ from ieskit.system.weymouth import pipe_table
 class Pipes(Component):
     """The pipes. The model's directions are 1 or −1 for each pipe and step, or 0 where gas may flow either way."""
 
-    table, priced = TABLES["pipes"], True
+    table = TABLES["pipes"]
+    priced = True
 
     def build(self, m: Builder, p: xr.Dataset) -> None:
-        p, law = pipe_table(m.system), m.pipe_law
-        flow, (at_from, at_to) = m.variable("gas_flow", p, p.flow_min, p.flow_max), end_pressures(m, p)
+        p = pipe_table(m.system)
+        law = m.pipe_law
+        flow = m.variable("gas_flow", p, p.flow_min, p.flow_max)
+        (at_from, at_to) = end_pressures(m, p)
         if law.linepack:
             _add_linepack(m, p, flow, at_from + at_to)
         else:
@@ -48,7 +51,8 @@ def _add_drop(m: Builder, p: xr.Dataset, signed: Linear, is_free: xr.DataArray, 
 def _add_linepack(m: Builder, p: xr.Dataset, flow: linopy.Variable, both_pressures: Linear) -> None:
     """Equations (12) to (14) and (18), solved for the inflow and the outflow. `flow` is their mean."""
     linepack = m.define("linepack", p, p.linepack_constant / 2 * both_pressures)
-    initial, before = None, m.system.dataset("gas_nodes").pressure_initial
+    initial = None
+    before = m.system.dataset("gas_nodes").pressure_initial
     if before.notnull().all():
         initial = p.linepack_constant / 2 * (at(before, p.from_node) + at(before, p.to_node))
         m.require("linepack_at_end", linepack.isel(time=[-1]).sum(["pipeline", "time"]) == float(initial.sum()))

@@ -24,10 +24,12 @@ LEVEL = (1, 1)  # those of the outlet pressure over the inlet pressure
 class Compressors(Component):
     """Equation (11). The flow is what is delivered; the fuel, if any, is taken on top at the inlet."""
 
-    table, priced = TABLES["compressors"], True
+    table = TABLES["compressors"]
+    priced = True
 
     def build(self, m: Builder, c: xr.Dataset) -> None:
-        flow, is_plain = _add_flow(m, "compressor_flow", c, _can_reverse(c)), _is_plain(c)
+        flow = _add_flow(m, "compressor_flow", c, _can_reverse(c))
+        is_plain = _is_plain(c)
         _add_plain_rules(m, "compression", c)
         m.supply("gas", c.from_node, -(1 + c.fuel_share * is_plain) * flow)
         m.supply("gas", c.to_node, flow)
@@ -47,7 +49,8 @@ class Compressors(Component):
 class Regulators(Component):
     """Gas loses as much pressure as is wanted."""
 
-    table, priced = TABLES["regulators"], True
+    table = TABLES["regulators"]
+    priced = True
 
     def build(self, m: Builder, r: xr.Dataset) -> None:
         flow = _add_flow(m, "regulator_flow", r, _can_reverse(r))
@@ -59,7 +62,8 @@ class Regulators(Component):
 class Valves(Component):
     """An open valve or a short pipe makes two pressures one. A closed valve passes nothing."""
 
-    table, priced = TABLES["valves"], True
+    table = TABLES["valves"]
+    priced = True
 
     def build(self, m: Builder, v: xr.Dataset) -> None:
         start, end = end_pressures(m, v)
@@ -95,7 +99,8 @@ def _add_flow(m: Builder, name: str, table: xr.Dataset, can_reverse: xr.DataArra
 
 
 def _add_plain_rules(m: Builder, name: str, s: xr.Dataset) -> None:
-    (inlet, outlet), is_plain = end_pressures(m, s), _is_plain(s)
+    (inlet, outlet) = end_pressures(m, s)
+    is_plain = _is_plain(s)
     m.require(f"{name}_min", outlet - s.ratio_min * inlet >= 0, where=is_plain)
     m.require(f"{name}_max", outlet - s.ratio_max * inlet <= 0, where=is_plain)
     if (limited := is_plain & (s.inlet_min > 0)).any():
@@ -106,7 +111,8 @@ def _add_plain_rules(m: Builder, name: str, s: xr.Dataset) -> None:
 
 def _station_modes(m: Builder, s: xr.Dataset) -> list[Mode]:
     """A compressor or a regulator works forward or backward, is bypassed, or is closed."""
-    nodes, least = m.system.dataset("gas_nodes"), _least_passing(s)
+    nodes = m.system.dataset("gas_nodes")
+    least = _least_passing(s)
 
     def working(sign: int, where: xr.DataArray | bool, outlet_node: xr.DataArray) -> Mode:
         highest = s.outlet_max.where(s.outlet_max < at(nodes.pressure_max, outlet_node), np.inf)

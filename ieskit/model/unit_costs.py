@@ -48,7 +48,10 @@ def add_quadratic_cost(m: Builder, u: xr.Dataset, power: Linear, on: Linear) -> 
     square = m.variable("power_squared", u, 0, xr.where(curved, np.inf, 0))  # over p_max, so in MW
     m.cost("generation", u.quadratic_cost * u.p_max * square)
     some = np.flatnonzero(curved)
-    u, square, power, on = u.isel(unit=some), square.isel(unit=some), power.isel(unit=some), on.isel(unit=some)
+    u = u.isel(unit=some)
+    square = square.isel(unit=some)
+    power = power.isel(unit=some)
+    on = on.isel(unit=some)
     m.cone("quadratic_cost", [2 * power, square - u.p_max], square + u.p_max)
     share = xr.DataArray(np.linspace(0, 1, TANGENTS), [pd.RangeIndex(TANGENTS, name="tangent")])
     point = u.p_min + share * (u.p_max - u.p_min)

@@ -78,7 +78,8 @@ def _without_past_if_out(m: Builder, u: xr.Dataset) -> xr.Dataset:
     """A unit that can make nothing all day has tripped. No ramp, minimum time or must_run holds it on."""
     most = m.system.array("unit_max").clip(max=u.p_max)
     is_out = (most == 0).all([dim for dim in most.dims if dim != "unit"])
-    has_tripped, must_stop = is_out & ((u.initial_hours > 0) | (u.initial_output > 0)), is_out & (u.p_min > 0)
+    has_tripped = is_out & ((u.initial_hours > 0) | (u.initial_output > 0))
+    must_stop = is_out & (u.p_min > 0)
     return u.assign(
         initial_hours=u.initial_hours.where(~has_tripped | (u.initial_hours.notnull() & ~must_stop), np.inf),
         initial_output=u.initial_output.where(~has_tripped),
@@ -88,7 +89,8 @@ def _without_past_if_out(m: Builder, u: xr.Dataset) -> xr.Dataset:
 
 def _per_step(m: Builder, u: xr.Dataset) -> xr.Dataset:
     """The table with its defaults filled in, and with ramps and times counted in steps."""
-    steps, span = m.in_steps, u.p_max - u.p_min
+    steps = m.in_steps
+    span = u.p_max - u.p_min
     ramp_up, ramp_down = u.ramp_up * m.step, u.ramp_down * m.step
     was_on = (u.initial_hours > 0) | (u.initial_output > 0)
     # An output from outside today's limits counts as on the nearest, with the first step's ramps moved by the rest.
@@ -123,8 +125,8 @@ def _add_commitment(m: Builder, u: xr.Dataset) -> tuple[linopy.Variable, ...]:
     m.statement.dependent |= {"start", "stop"}
 
     m.require("transition", start - stop - on + m.previous(on, 1.0 * u.was_on) == 0, where=has_previous)
-    m.require("min_up", m.recent(start, u.up_steps) - on <= 0)
-    m.require("min_down", m.recent(stop, u.down_steps) + on <= 1)
+    m.require("min_up", -on + m.recent(start, u.up_steps) <= 0)
+    m.require("min_down", on + m.recent(stop, u.down_steps) <= 1)
     if u.must_run.any():
         m.require("must_run", on >= 1, where=u.must_run == 1)
     return on, start, stop
@@ -137,8 +139,10 @@ def _add_capacity(m: Builder, u: xr.Dataset, reach: Linear, *commitment: linopy.
     A unit that can run for a single step needs two rows, because both limits can then fall on one step.
     """
     on, start, stop = commitment
-    room, stops_next = finite(u.span) * on, m.following(stop)
-    at_start, at_stop = finite(u.p_max - u.start_up_ramp), finite(u.p_max - u.shut_down_ramp)
+    room = finite(u.span) * on
+    stops_next = m.following(stop)
+    at_start = finite(u.p_max - u.start_up_ramp)
+    at_stop = finite(u.p_max - u.shut_down_ramp)
     brief = u.up_steps == 1
     also_stop = (at_stop - at_start).clip(min=0).where(brief, at_stop)
     m.require("capacity", reach - (room - at_start * start - also_stop * stops_next) <= 0, where=np.isfinite(u.p_max))

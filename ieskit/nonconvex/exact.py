@@ -53,7 +53,8 @@ def make_exact(problem: Problem, scenario: int, start: Solution, deadline: float
     program = _without_relaxation(problem, scenario, start)
     relaxing = np.r_[problem.stand_ins, len(program.kind) : len(start.duals)]
     search = _Search(program, problem.branches, start, PRICE_OVER_DUALS * np.abs(start.duals[relaxing]).max(initial=0))
-    best, stalled = Attempt(start, np.inf), 0
+    best = Attempt(start, np.inf)
+    stalled = 0
     for number in range(MOST_STEPS):
         try:
             attempt = search.step(deadline)
@@ -73,10 +74,13 @@ class _Search:
 
     def __init__(self, program: Program, branches: Branches, start: Solution, price: float) -> None:
         assert start.x is not None
-        self.program, self.x, self.objective = program, start.x[: len(program.cost)], start.objective
+        self.program = program
+        self.x = start.x[: len(program.cost)]
+        self.objective = start.objective
         self.resistive = branches.only(branches.is_resistive)
         self.switching = Switching(branches.only(~branches.is_resistive), self.x)
-        self.base, self.likely = _with_directions(program, self.resistive), lazy_rows_used(program, start)
+        self.base = _with_directions(program, self.resistive)
+        self.likely = lazy_rows_used(program, start)
         drops = self.resistive.tallies[:, 0]
         self.drop_cost = np.where(drops >= 0, program.cost[drops], 0)
         self.dollar = typical_cost(program.cost)
@@ -92,7 +96,9 @@ class _Search:
         return self.price >= self.highest_price
 
     def step(self, deadline: float) -> Attempt:
-        program, resistive, width = self.program, self.resistive, len(self.x)
+        program = self.program
+        resistive = self.resistive
+        width = len(self.x)
         tangents = _Tangents(resistive, self.x)
         curvature = tangents.curvature(self.damping + self.drop_cost)
         rules = Hull(self.switching.chosen, width)
@@ -102,18 +108,21 @@ class _Search:
         found = solve_convex(whole, self.likely, deadline, _padded(curvature, len(whole.cost)))
         if found.x is None or found.duals is None:
             raise SolverError("It is infeasible.")
-        self.x, self.likely = _with_true_drops(resistive, found.x[:width]), lazy_rows_used(whole, found)
+        self.x = _with_true_drops(resistive, found.x[:width])
+        self.likely = lazy_rows_used(whole, found)
         on_soft_rows = found.duals[len(whole.kind) - len(resistive) - len(rules.kind) :]
         self.duals, on_rules = np.split(on_soft_rows, [len(resistive)])
         self.is_broken = bool(found.x[width:].max(initial=0) * self.dollar / self.price > EXACT_FLOW / 2)
-        self.last_errors, self.errors = self.errors, resistive.law_errors(self.x)
+        self.last_errors = self.errors
+        self.errors = resistive.law_errors(self.x)
         error = max(self.errors.max(initial=0), rules.violation(self.x))
         has_switched = self.switching.reconsider(self.x, rules, on_rules, self.dollar)
 
         objective = float(program.cost @ self.x + program.offset)
         worth = WORTH_A_STEP * max(abs(objective), self.dollar)
         has_settled = abs(objective - self.objective) <= worth and not has_switched
-        self.objective, self.settled_for = objective, (self.settled_for + 1) * has_settled
+        self.objective = objective
+        self.settled_for = (self.settled_for + 1) * has_settled
         is_cost_sure = np.abs(self.duals) @ self.errors <= worth or self.settled_for > 1
         is_near = error <= SETTLED_FLOW_ERROR and rules.violation(self.x) <= EXACT_FLOW
         self.has_arrived = is_near and has_settled and is_cost_sure
@@ -172,7 +181,8 @@ def _with_directions(program: Program, resistive: Branches) -> Program:
 
 
 def _with_true_drops(resistive: Branches, x: np.ndarray) -> np.ndarray:
-    x, has_drop = x.copy(), resistive.tallies[:, 0] >= 0
+    x = x.copy()
+    has_drop = resistive.tallies[:, 0] >= 0
     _, start, end = resistive.values(x)[has_drop].T
     x[resistive.tallies[has_drop, 0]] = np.abs(start - end)
     return x
@@ -187,7 +197,8 @@ class _Tangents:
 
     def __init__(self, resistive: Branches, x: np.ndarray) -> None:
         flow, start, end = resistive.values(x).T
-        self.resistive, self.width = resistive, len(x)
+        self.resistive = resistive
+        self.width = len(x)
         self.total = np.maximum(start + end, EXACT_FLOW)
         self.slope = flow / self.total
 

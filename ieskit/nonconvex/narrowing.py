@@ -31,7 +31,9 @@ def narrowed(problem: Problem) -> Branches:
     if any(scenario.matrix is not problem.scenarios[0].matrix for scenario in problem.scenarios):
         return with_chords(_by_own_rules(branches))
     program = _loosest(problem)
-    rows, lower, upper = _Rows(program), program.lower, program.upper
+    rows = _Rows(program)
+    lower = program.lower
+    upper = program.upper
     for _ in range(MOST_ROUNDS):
         before = np.r_[lower, upper]
         lower, upper = rows.limits(lower, upper)
@@ -58,7 +60,8 @@ def with_chords(branches: Branches) -> Branches:
     """Each resistive mode with the chord of its arc as its first floor."""
     modes = branches.modes
     least, most = modes.arcs
-    middle, half = (least + most) / 2, np.maximum(most - least, LEAST_ARC) / 2
+    middle = (least + most) / 2
+    half = np.maximum(most - least, LEAST_ARC) / 2
     middle = np.maximum(middle, half)
     floors = modes.floors.copy()
     chords = np.c_[np.cos(half), -np.cos(middle), 0 * half] / np.sin(middle)[:, None]
@@ -70,7 +73,8 @@ def with_chords(branches: Branches) -> Branches:
 def split(branches: Branches, which: np.ndarray, angle: np.ndarray) -> Branches:
     """With the resistive modes numbered in `which` each cut in two, at its `angle`."""
     modes = branches.modes
-    low, steeper = modes.low.copy(), modes[which]
+    low = modes.low.copy()
+    steeper = modes[which]
     low[which, RATIO] = steeper.high[:, RATIO] = np.cos(angle)
     is_stated = branches.is_stated.copy()
     is_stated[steeper.branch] = False
@@ -80,7 +84,8 @@ def split(branches: Branches, which: np.ndarray, angle: np.ndarray) -> Branches:
 
 def _by_own_rules(branches: Branches) -> Branches:
     """Each mode's limits, tightened by its ratio and, if it is resistive, by flow² = inlet² − outlet²."""
-    modes, is_resistive = branches.modes, branches.is_resistive[branches.modes.branch]
+    modes = branches.modes
+    is_resistive = branches.is_resistive[branches.modes.branch]
     low, high = modes.low.copy(), modes.high.copy()
 
     def tighten(part: int, least: np.ndarray, most: np.ndarray, where: np.ndarray | bool = True) -> None:
@@ -110,7 +115,9 @@ def _by_own_rules(branches: Branches) -> Branches:
 
 def _limits_of_columns(branches: Branches, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A branch's flow and potentials are within the limits of one of its modes."""
-    modes, lower, upper = branches.modes, lower.copy(), upper.copy()
+    modes = branches.modes
+    lower = lower.copy()
+    upper = upper.copy()
     ends = [branches.turned(limit[:, :RATIO]) for limit in (modes.low, modes.high)]
     units = np.c_[branches.unit, np.ones((len(branches), 2))]
     np.maximum.at(lower, branches.columns, np.minimum.reduceat(np.minimum(*ends), branches.first_mode) * units)
@@ -119,13 +126,15 @@ def _limits_of_columns(branches: Branches, lower: np.ndarray, upper: np.ndarray)
 
 
 def _widened(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    lower, upper = np.where(np.abs(lower) > HUGE, -np.inf, lower), np.where(np.abs(upper) > HUGE, np.inf, upper)
+    lower = np.where(np.abs(lower) > HUGE, -np.inf, lower)
+    upper = np.where(np.abs(upper) > HUGE, np.inf, upper)
     return lower - MARGIN * (np.abs(lower) + 1), upper + MARGIN * (np.abs(upper) + 1)
 
 
 def _loosest(problem: Problem) -> Program:
     """A program that allows whatever some scenario allows, with its firm linear rows only."""
-    one, limits = problem.stated(0), {}
+    one = problem.stated(0)
+    limits = {}
     for name, widest in (("lower", np.minimum), ("upper", np.maximum)):
         for field in (name, f"row_{name}"):
             limits[field] = reduce(widest, (getattr(s, field) for s in problem.scenarios))[: len(getattr(one, field))]
@@ -136,7 +145,8 @@ class _Rows:
     """Each term of a row is within the row's limits, less the most and the least that the others can add up to."""
 
     def __init__(self, program: Program) -> None:
-        self.program, self.entries = program, sp.coo_array(program.matrix)
+        self.program = program
+        self.entries = sp.coo_array(program.matrix)
 
     def limits(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         row, column, coefficient = self.entries.row, self.entries.col, self.entries.data
@@ -152,7 +162,8 @@ class _Rows:
 
     def _others(self, terms: np.ndarray, infinity: float) -> np.ndarray:
         """For each term, the sum of the others in its row."""
-        row, is_infinite = self.entries.row, np.abs(terms) > HUGE
+        row = self.entries.row
+        is_infinite = np.abs(terms) > HUGE
         finite = np.where(is_infinite, 0, terms)
         return np.where(
             np.bincount(row, is_infinite)[row] > is_infinite, infinity, np.bincount(row, finite)[row] - finite

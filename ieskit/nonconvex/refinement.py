@@ -40,7 +40,8 @@ class Refinement:
     """Each scenario has its own arcs. `fixed` holds decisions at its values, except where it is NaN."""
 
     def __init__(self, problem: Problem, fixed: np.ndarray) -> None:
-        self.problem, self.first = problem, problem.first.fixing(fixed)
+        self.problem = problem
+        self.first = problem.first.fixing(fixed)
         self.stated = [problem.stated(s).fixing(fixed) for s in range(len(problem.scenarios))]
         branches = narrowed(problem)
         self.branches = [branches.but(is_whole=~branches.is_resistive)] * len(self.stated)
@@ -73,7 +74,8 @@ def _refined(hull: Hull, x: np.ndarray) -> Branches:
     mode = branches.best_mode(-shares)
     least, most = (angle[mode] for angle in branches.modes.arcs)
     seen = branches.along(branches.values(x))[mode]
-    angle, edge = np.arctan2(seen[:, FLOW], seen[:, OUTLET]), (1 - MIDDLE) / 2 * (most - least)
+    angle = np.arctan2(seen[:, FLOW], seen[:, OUTLET])
+    edge = (1 - MIDDLE) / 2 * (most - least)
     is_inside = np.hypot(seen[:, FLOW], seen[:, OUTLET]) < seen[:, INLET]  # outside, it is tangents that are missing
     to_split = is_off & is_inside & (shares[mode] > 0.99) & (most - least > 2 * LEAST_ARC)
     if not to_split.any() and branches.is_whole[is_off].all():

@@ -16,7 +16,8 @@ class Switching:
     """Starts from the modes that suit a relaxed solution, and changes them as the steps show reason to."""
 
     def __init__(self, branches: Branches, x: np.ndarray) -> None:
-        self.branches, values = branches, np.abs(branches.values(x))
+        self.branches = branches
+        values = np.abs(branches.values(x))
         self.typical_flow = max(values[:, FLOW].mean(), 1e-2) if len(branches) else 1.0
         self.typical_potential = max(values[:, OUTLET].mean(), 1e-2) if len(branches) else 1.0
         self.mode = branches.best_mode(self._distance(x, FLOW_FIRST))
@@ -48,7 +49,8 @@ class Switching:
         score = np.select([pays, escapes, is_current], [gain[self.mode][owner] - gain, self._distance(x), 1e30], np.inf)
         mode = branches.best_mode(score)
         changed = mode != self.mode
-        self.mode, self._was_broken = mode, is_broken & ~changed
+        self.mode = mode
+        self._was_broken = is_broken & ~changed
         self.visits[mode[changed]] += 1
         return bool(changed.any())
 
@@ -71,7 +73,8 @@ class Switching:
         slope = np.zeros((len(branches), 3))  # of the cost, were the mode's rules lifted
         np.add.at(slope, rules.branch_of_row[pulls.row], pulls.data[:, None] * is_own)
 
-        values, gain = branches.values(x), np.zeros(len(owner))
+        values = branches.values(x)
+        gain = np.zeros(len(owner))
         for direction in ([self.typical_flow, 0, 0], [0, -self.typical_potential, 0], [0, 0, self.typical_potential]):
             rate = slope @ direction
             moved = values - PROBE * np.sign(rate)[:, None] * direction

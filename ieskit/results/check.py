@@ -51,7 +51,8 @@ def check(result: Record) -> Report:
 
 def _worst(rule: Rule, values: Values) -> dict[str, object]:
     violation = np.nan_to_num(np.asarray(rule.violation, dtype=float), nan=np.inf, posinf=np.inf, neginf=0)
-    worst, where = float(violation.max(initial=0)), ""
+    worst = float(violation.max(initial=0))
+    where = ""
     if worst > 0 and violation.ndim == 3:
         component, step, scenario = np.unravel_index(violation.argmax(), violation.shape)
         places = [str(getattr(values.system, rule.table).index[component])] if rule.table else []

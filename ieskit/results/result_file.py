@@ -38,7 +38,8 @@ def write_record(result: Record, path: PathLike) -> None:
     if result.commitment is not None:
         groups["commitment"] = result.commitment.to_dataset(name="on")
     if result.system is not None:
-        head["case"], groups = settings_to_toml(result.system), groups | netcdf.system_groups(result.system)
+        head["case"] = settings_to_toml(result.system)
+        groups = groups | netcdf.system_groups(result.system)
     netcdf.write_groups({"/": xr.Dataset(attrs=head)} | groups, path)
 
 
@@ -59,7 +60,8 @@ def _record(groups: netcdf.Groups) -> Record:
         fields[name] = pd.Series({kind: float(value) for kind, value in values}, dtype=float)
     if "case" in head:
         # A user's table stays with the result, also where its component is not registered.
-        tables, settings = netcdf.tables_of(groups), settings_from_toml(head["case"], "its case", need_components=False)
+        tables = netcdf.tables_of(groups)
+        settings = settings_from_toml(head["case"], "its case", need_components=False)
         foreign = {name: tables.pop(name) for name in tables.keys() - {*TABLES, *SERIES}}
         foreign = {
             n: t.set_index(

@@ -91,8 +91,10 @@ def _mixed_modes(result: Record) -> list[str]:
 
 
 def flows(result: Record) -> str:
-    errors, mixed = result.weymouth_errors, _mixed_modes(result)
-    worst, faults = 0.0 if errors is None else float(errors.max()), []
+    errors = result.weymouth_errors
+    mixed = _mixed_modes(result)
+    worst = 0.0 if errors is None else float(errors.max())
+    faults = []
     if errors is not None and worst > ACCEPTED_FLOW_ERROR:
         faults.append(f"they are {worst:.2f} bar off Weymouth in {worst_place(errors)}")
     if mixed:
@@ -122,7 +124,8 @@ def _directions(result: Record) -> str:
 
 
 def _schedule(commitment: xr.DataArray, stamps: pd.Series | None) -> list[str]:
-    names, steps = [str(unit) for unit in commitment.unit.values], commitment.time.values
+    names = [str(unit) for unit in commitment.unit.values]
+    steps = commitment.time.values
     width = max(map(len, names))
     rows = ["".join(".#"[int(on)] for on in row) for row in commitment.values]
     when = "" if stamps is None else " ({} to {})".format(*as_text(stamps.iloc[[0, -1]]))

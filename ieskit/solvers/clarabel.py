@@ -46,7 +46,8 @@ def solve_cone(program: Program, deadline: float = np.inf, curvature: sp.csr_arr
         return Solution("stopped")
     require_memory(BYTES_PER_ENTRY * program.extent)
     tightened = _Bounds.from_single_rows(program)
-    limits_cross, bounds = tightened is None, tightened or _Bounds.as_given(program)
+    limits_cross = tightened is None
+    bounds = tightened or _Bounds.as_given(program)
     form = _StandardForm(program, bounds, curvature)
     # A step of a search makes no bound and no cut, so it need only be feasible.
     wanted, attempts = (TOLERANCES, ATTEMPTS) if curvature is None else (OF_A_STEP, (ROUGH, *ATTEMPTS[1:]))
@@ -99,11 +100,13 @@ class _Bounds:
     @classmethod
     def from_single_rows(cls, program: Program) -> "_Bounds | None":
         """None if the limits cross, so that the solver sees the rows and returns a proof."""
-        self, linear = cls.as_given(program), program.kind == LINEAR
+        self = cls.as_given(program)
+        linear = program.kind == LINEAR
         free, shift = self.split(program)
         matrix = program.matrix[:, free]
         single = np.flatnonzero(linear & (np.diff(matrix.indptr) == 1))
-        column, value = free[matrix.indices[matrix.indptr[single]]], matrix.data[matrix.indptr[single]]
+        column = free[matrix.indices[matrix.indptr[single]]]
+        value = matrix.data[matrix.indptr[single]]
         ends = np.sort(
             [(program.row_lower - shift)[single] / value, (program.row_upper - shift)[single] / value], axis=0
         )
@@ -170,13 +173,16 @@ class _StandardForm:
         self.cones += map(clarabel.SecondOrderConeT, np.diff(heads, append=sizes[3]).tolist())
         self.scale = typical_cost(program.cost[self.free])
         self.cost = program.cost[self.free] / self.scale
-        self.equations, self.curvature = sizes[0], sp.csc_array((count, count))
+        self.equations = sizes[0]
+        self.curvature = sp.csc_array((count, count))
         if curvature is not None:
             self.curvature = sp.csc_array(curvature[self.free][:, self.free]) / self.scale
             held = np.where(bounds.lower == bounds.upper, bounds.lower, 0)
             self.cost = self.cost + (curvature @ held)[self.free] / self.scale
         if count == 0:  # Clarabel needs a column
-            self.matrix, self.cost, self.curvature = sp.csc_array((len(self.b), 1)), np.zeros(1), sp.csc_array((1, 1))
+            self.matrix = sp.csc_array((len(self.b), 1))
+            self.cost = np.zeros(1)
+            self.curvature = sp.csc_array((1, 1))
 
     def solve(self, changes: dict[str, float], seconds: float) -> "clarabel.DefaultSolution":
         settings = clarabel.DefaultSettings()
@@ -193,7 +199,8 @@ class _StandardForm:
         in any other. Here each row and each column answers for itself.
         """
         x, s, z = (np.array(values) for values in (answer.x, answer.s, answer.z))
-        sizes, slope = abs(self.matrix), self.cost + self.curvature @ x
+        sizes = abs(self.matrix)
+        slope = self.cost + self.curvature @ x
         primal = np.abs(self.matrix @ x + s - self.b) / np.maximum(sizes @ np.abs(x) + np.abs(self.b), ORDINARY_TERM)
         dual = np.abs(slope + self.matrix.T @ z) / (np.abs(slope) + sizes.T @ np.abs(z) + 1)
         in_cost = self.doubt(answer) / max(np.abs(slope) @ np.abs(x), ORDINARY_TERM)

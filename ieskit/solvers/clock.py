@@ -14,7 +14,8 @@ _thread = threading.local()
 @contextmanager
 def recording() -> Iterator[dict[str, float]]:
     """Collect the seconds of everything that is `timed` in this thread meanwhile."""
-    outer, _thread.seconds = getattr(_thread, "seconds", None), defaultdict(float)
+    outer = getattr(_thread, "seconds", None)
+    _thread.seconds = defaultdict(float)
     try:
         yield _thread.seconds
     finally:

@@ -15,7 +15,8 @@ def solve(program: Program, gap: float, deadline: float, start: np.ndarray | Non
             x = _build(model, program)
             if start is not None and len(start):
                 x[: len(start)].setAttr("Start", start)
-            model.Params.MIPGap, model.Params.TimeLimit = gap, seconds_until(deadline)
+            model.Params.MIPGap = gap
+            model.Params.TimeLimit = seconds_until(deadline)
             model.Params.DualReductions = 0  # or it cannot tell infeasible from unbounded
             model.optimize()
             return _answer(model, x, program)

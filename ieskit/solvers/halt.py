@@ -36,7 +36,8 @@ class Halt:
 
     @contextmanager
     def obeyed(self) -> Iterator[None]:
-        outer, _thread.halt = current(), self
+        outer = current()
+        _thread.halt = self
         try:
             yield
         finally:

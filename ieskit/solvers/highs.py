@@ -82,7 +82,8 @@ class Highs:
         _check(self._highs.addRows(*rows), "add rows")
 
     def add_columns(self, cost: np.ndarray, lower: np.ndarray) -> None:
-        count, none = len(cost), np.zeros(0)
+        count = len(cost)
+        none = np.zeros(0)
         columns = (count, cost / self.scale, lower, np.full(count, np.inf), 0, np.zeros(count), none, none)
         _check(self._highs.addCols(*columns), "add columns")
         self.integer = np.r_[self.integer, np.zeros(count, bool)]
@@ -103,7 +104,8 @@ class Highs:
             self._cold_seconds = self._highs.getRunTime() - self._run_started
         if status != Status.kOptimal:
             return Solution("stopped") if status in STOPPED else Solution("infeasible", bound=np.inf)
-        found, objective = self._highs.getSolution(), self._highs.getObjectiveValue() * self.scale
+        found = self._highs.getSolution()
+        objective = self._highs.getObjectiveValue() * self.scale
         return Solution("optimal", np.array(found.col_value), objective, objective)
 
     @timed("milp")
@@ -140,7 +142,8 @@ class Highs:
         """Solve to a relative gap, a `good_enough` objective or the `wanted_bound`, from a `start` if there is one."""
         if not self.integer.any() or self._abandoned or seconds_until(deadline) == 0:
             return self.relax(deadline)
-        highs, basis = self._highs, self._highs.getBasis()
+        highs = self._highs
+        basis = self._highs.getBasis()
         highs.clearSolver()
         self._set(
             solve_relaxation=False,
@@ -156,10 +159,13 @@ class Highs:
         )
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
-        found, scale, integer = [Solution("stopped")], self.scale, self.integer
+        found = [Solution("stopped")]
+        scale = self.scale
+        integer = self.integer
 
         def keep(event: Any) -> None:
-            data, x = event.data_out, np.array(event.data_out.mip_solution)
+            data = event.data_out
+            x = np.array(event.data_out.mip_solution)
             found[0] = Solution(
                 "stopped",
                 np.where(integer, x.round(), x),
@@ -181,9 +187,12 @@ class Highs:
             return found[0]
         highs.cbMipImprovingSolution.clear()
         highs.cbMipInterrupt.clear()
-        x, objective, info = None, np.inf, highs.getInfo()
+        x = None
+        objective = np.inf
+        info = highs.getInfo()
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            x, objective = np.array(highs.getSolution().col_value), info.objective_function_value * self.scale
+            x = np.array(highs.getSolution().col_value)
+            objective = info.objective_function_value * self.scale
             x[self.integer] = np.round(x[self.integer])
         bound = info.mip_dual_bound * self.scale
         highs.clearSolver()
@@ -200,7 +209,8 @@ class Highs:
             try:
                 watched(highs.run, deadline, lambda: highs.setOptionValue("time_limit", 0.0))
             except (OutOfTime, KeyboardInterrupt) as ending:
-                self._highs, self._abandoned = _Abandoned(), True
+                self._highs = _Abandoned()
+                self._abandoned = True
                 if isinstance(ending, KeyboardInterrupt):
                     raise
                 return Status.kTimeLimit

@@ -48,7 +48,9 @@ def _build(program: Program, scale: float, deadline: float) -> tuple[pyscipopt.M
         )
     ]
     model.addObjoffset(program.offset / scale)
-    matrix, terms, cones = program.matrix, [pyscipopt.scip.Term(variable) for variable in x], []
+    matrix = program.matrix
+    terms = [pyscipopt.scip.Term(variable) for variable in x]
+    cones = []
     for row, (kind, lower, upper) in enumerate(zip(program.kind, program.row_lower, program.row_upper, strict=True)):
         if seconds_until(deadline) == 0:
             raise OutOfTime

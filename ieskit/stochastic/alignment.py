@@ -80,7 +80,8 @@ def _selecting(method: Callable) -> Callable:
     @wraps(method)
     def selected(self: Any, indexers: Any = None, *arguments: Any, **options: Any) -> Any:
         if _is_labelled(self.model):
-            indexers, options = _with_steps(indexers, self.model), _with_steps(options, self.model)
+            indexers = _with_steps(indexers, self.model)
+            options = _with_steps(options, self.model)
         return method(self, indexers, *arguments, **options)
 
     return selected
@@ -165,7 +166,8 @@ def _adding_constraints(method: Callable) -> Callable:
 
 def _tell_what_is_left_out(constraint: Any, is_masked: bool) -> None:
     name, rhs, sign = constraint.name, constraint.rhs, constraint.sign
-    is_stated, has_terms = constraint.labels >= 0, (constraint.vars >= 0).any(TERM)
+    is_stated = constraint.labels >= 0
+    has_terms = (constraint.vars >= 0).any(TERM)
     if not (is_stated & has_terms).any():
         constraint.model.remove_constraints(name)
         raise InputError(f'The constraint "{name}" {SELECTS_NOTHING}')

@@ -85,7 +85,8 @@ class Branches:
 
     def within(self, lower: np.ndarray, upper: np.ndarray) -> "Branches":
         """With these limits on the columns taken into the modes. A mode that is then impossible goes."""
-        modes, ends = self.modes, (self.along(self.values(lower)), self.along(self.values(upper)))
+        modes = self.modes
+        ends = (self.along(self.values(lower)), self.along(self.values(upper)))
         low, high = modes.low.copy(), modes.high.copy()
         low[:, :RATIO] = np.maximum(low[:, :RATIO], np.minimum(*ends))
         high[:, :RATIO] = np.minimum(high[:, :RATIO], np.maximum(*ends))
@@ -129,7 +130,8 @@ class Branches:
         return self.distances_from(self.values(x))
 
     def distances_from(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        modes, seen = self.modes, self.along(values)
+        modes = self.modes
+        seen = self.along(values)
         outside = np.maximum(modes.low[:, :RATIO] - seen, seen - modes.high[:, :RATIO]).clip(min=0)
         inlet, outlet = seen[:, INLET], seen[:, OUTLET]
         highest = np.where(

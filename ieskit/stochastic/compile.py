@@ -1,5 +1,6 @@
 """Cutting a linopy model into a first stage and one program for each scenario."""
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -53,7 +54,9 @@ class Compiled:
         first, self.blocks = self._programs()
         implied, defining = self._implied(statement)
         stand_ins = self._stand_ins(statement)
-        weights, step, variable = self.probability, columns.step, self._variable_of_column(statement)
+        weights = self.probability
+        step = columns.step
+        variable = self._variable_of_column(statement)
         if self.rows.spanning:
             self._merge_scenarios(first)
             implied, step, variable = map(self._repeated, (implied, step, variable))
@@ -61,7 +64,8 @@ class Compiled:
             weights = np.ones(1)
 
         scaling = Scaling(first, self.blocks[0], variable, rescale)
-        self.unit, self.row_unit = scaling.unit, scaling.of_rows(self.blocks[0])
+        self.unit = scaling.unit
+        self.row_unit = scaling.of_rows(self.blocks[0])
         [first] = scaling.applied_to([first], scaling.of_rows(first))
         self.blocks = scaling.with_far_rows_lazy(scaling.applied_to(self.blocks, self.row_unit))
         far = scaling.far_limits(self.blocks)
@@ -136,7 +140,8 @@ class Compiled:
     def _implied(self, statement: Statement) -> tuple[np.ndarray, np.ndarray]:
         """The columns that equations determine, and those equations, unless the user has removed them."""
         row_labels = self.own.labels
-        implied, defining = np.zeros(self.columns.width, bool), np.zeros(len(row_labels), bool)
+        implied = np.zeros(self.columns.width, bool)
+        defining = np.zeros(len(row_labels), bool)
         for variables, equations in statement.implied:
             labels = [np.ravel(array.isel(scenario=-1)) for array in (variables, equations)]
             variable_labels, equation_labels = (label[label >= 0] for label in labels)
@@ -156,7 +161,8 @@ class Compiled:
     def _variable_of_column(self, statement: Statement) -> np.ndarray:
         """A number for each variable. The drop along a resistive branch is counted as its potentials are."""
         counts = [int((at >= 0).sum()) for at in self.columns.where.values()]
-        variable, column = np.repeat(np.arange(len(counts)), counts), self.columns.column
+        variable = np.repeat(np.arange(len(counts)), counts)
+        column = self.columns.column
         for family in statement.branches.values():
             for labels in family.tallies.values() if family.constant is not None else ():
                 variable[column[labels.to_numpy()[labels >= 0]]] = variable[column[int(family.start.max())]]
@@ -206,10 +212,13 @@ class Compiled:
         """The columns of a variable that is neither implied nor fixed, in a scenario of the problem."""
         return np.searchsorted(self.elimination.kept, self.columns.where[name].to_numpy())
 
-    def unpack(self, solutions: list[Solution], priced_rows: list[str]) -> tuple[dict, dict, dict]:
+    def unpack(self, solutions: list[Solution], priced_rows: Sequence[str]) -> tuple[dict, dict, dict]:
         """The variables, the duals of some constraints and each kind of cost in each scenario, all by name."""
-        points, duals = [np.asarray(s.x) for s in solutions], [np.asarray(s.duals) for s in solutions]
-        size, count, scenarios = self.columns.first_stage, len(self.probability), self.columns.scenarios
+        points = [np.asarray(s.x) for s in solutions]
+        duals = [np.asarray(s.duals) for s in solutions]
+        size = self.columns.first_stage
+        count = len(self.probability)
+        scenarios = self.columns.scenarios
         x = np.array([self.elimination.point(block, point) for block, point in zip(self.blocks, points, strict=True)])
         x = x * self.unit
         x = np.hstack([np.broadcast_to(x[0, :size], (count, size)), x[:, size:].reshape(count, -1)])

@@ -44,7 +44,8 @@ class Elimination:
     def __init__(
         self, blocks: list[Program], implied: np.ndarray, defining: np.ndarray, stay: np.ndarray, far: np.ndarray
     ) -> None:
-        self.implied, self.defining = np.flatnonzero(implied), defining
+        self.implied = np.flatnonzero(implied)
+        self.defining = defining
         self.fixed = ~implied & ~stay
         has_lower, has_upper = np.zeros((2, len(implied)), bool)
         for block in blocks:
@@ -63,10 +64,12 @@ class Elimination:
 
     def _for(self, block: Program) -> _Solved:
         if id(block.matrix) not in self._solved:
-            equations, others = block.matrix[self.defining], block.matrix[~self.defining]
+            equations = block.matrix[self.defining]
+            others = block.matrix[~self.defining]
             square = equations[:, self.implied]
             try:
-                factors, slopes = splu(square.tocsc()), _solve_in_parts(square, -equations[:, self.kept])
+                factors = splu(square.tocsc())
+                slopes = _solve_in_parts(square, -equations[:, self.kept])
             except (RuntimeError, np.linalg.LinAlgError):
                 raise InputError("The network's equations have no unique solution. Do reactances cancel?") from None
             rest = _without_noise(others[:, self.kept] + others[:, self.implied] @ slopes)
@@ -87,7 +90,8 @@ class Elimination:
 
     def duals(self, block: Program, reduced: np.ndarray) -> np.ndarray:
         """The duals of all rows, from those of the reduced program."""
-        solved, y = self._for(block), np.zeros(len(self.defining))
+        solved = self._for(block)
+        y = np.zeros(len(self.defining))
         y[~self.defining], limits = np.split(reduced[: solved.reduced.shape[0]], [solved.others.shape[0]])
         left = block.cost - solved.others.T @ y[~self.defining] - np.bincount(self.limited, limits, len(block.cost))
         y[self.defining] = solved.square.solve(left[self.implied], trans="T")
@@ -98,8 +102,10 @@ class Elimination:
         return np.flatnonzero(of_block[~self.defining])
 
     def reduce(self, block: Program) -> Program:
-        solved, origin = self._for(block), self.point(block, np.zeros(len(self.kept)))
-        shift, limited = solved.others @ origin, self.limited
+        solved = self._for(block)
+        origin = self.point(block, np.zeros(len(self.kept)))
+        shift = solved.others @ origin
+        limited = self.limited
         lower = np.where(self._is_lower, block.lower[limited] - origin[limited], -np.inf)
         upper = np.where(self._is_lower, np.inf, block.upper[limited] - origin[limited])
         arrays = {
@@ -124,8 +130,10 @@ def _solve_in_parts(square: sp.csr_array, right: sp.csr_array) -> sp.csr_array:
     if size == 0:
         return right
     count, part = connected_components(sp.block_array([[None, square], [square.T, None]]), directed=False)
-    row_order, column_order = np.argsort(part[:size], kind="stable"), np.argsort(part[size:], kind="stable")
-    square, right = square[row_order][:, column_order], right[row_order]
+    row_order = np.argsort(part[:size], kind="stable")
+    column_order = np.argsort(part[size:], kind="stable")
+    square = square[row_order][:, column_order]
+    right = right[row_order]
     ends = np.r_[0, np.cumsum(np.bincount(part[:size], minlength=count))]
     ends = ends[np.unique(np.r_[ends[:-1] // LEAST_PART, np.inf], return_index=True)[1]]  # tiny parts go together
     pieces = []

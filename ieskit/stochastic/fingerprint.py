@@ -10,7 +10,8 @@ from ieskit.stochastic.compile import Compiled
 
 def fingerprint(compiled: Compiled) -> str:
     """From the mathematics, so it sees whatever a user has added, and from the names and tables."""
-    model, digest = compiled.statement, hashlib.sha256()
+    model = compiled.statement
+    digest = hashlib.sha256()
     labels = {name: [at.get_index(dim).tolist() for dim in at.dims] for name, at in compiled.columns.where.items()}
     digest.update(repr((model.risk, compiled.problem.names, labels, [cost.kind for cost in compiled.costs])).encode())
     seen: dict[int, bytes] = {}

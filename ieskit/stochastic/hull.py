@@ -40,13 +40,16 @@ class Hull:
         self._add_cones()
         rows, is_equation, self.kind, self.branch_of_row = zip(*self._pieces, strict=True)
         with_constant = sp.vstack(rows, format="csr")
-        self.matrix, self.lower = with_constant[:, :-1], -with_constant[:, [-1]].toarray().ravel()
+        self.matrix = with_constant[:, :-1]
+        self.lower = -with_constant[:, [-1]].toarray().ravel()
         self.upper = np.where(np.concatenate(is_equation), self.lower, np.inf)
-        self.kind, self.branch_of_row = np.concatenate(self.kind), np.concatenate(self.branch_of_row)
+        self.kind = np.concatenate(self.kind)
+        self.branch_of_row = np.concatenate(self.branch_of_row)
 
     def added_to(self, programs: Sequence[Program]) -> list[Program]:
         """The programs with the hull's columns and rows after their own. What they shared, they still share."""
-        count, owner = len(self.branch_of_column), self.branch_of_column
+        count = len(self.branch_of_column)
+        owner = self.branch_of_column
         integer = self._is_share & self.branches.is_whole[owner]
         additions: dict[str, Any] = {
             "cost": np.zeros(count),
@@ -81,7 +84,9 @@ class Hull:
 
     def _parts_of_modes(self) -> list[sp.csr_array]:
         """Each mode's flow, inlet, outlet and share, as rows over all the columns and then a constant."""
-        branches, modes, own = self.branches, self.branches.modes, np.flatnonzero(self._has_columns)
+        branches = self.branches
+        modes = self.branches.modes
+        own = np.flatnonzero(self._has_columns)
         size = self.width + len(self.branch_of_column) + 1
         last = branches.first_mode + branches.mode_count - 1
         totals = np.c_[branches.columns, np.full(len(branches), size - 1)]
@@ -135,7 +140,8 @@ class Hull:
 
     def _add_tallies(self) -> None:
         branches, modes = self.branches, self.branches.modes
-        everywhere, size = np.ones(len(modes), bool), self._parts[0].shape[1]
+        everywhere = np.ones(len(modes), bool)
+        size = self._parts[0].shape[1]
         by_branch = sp.csr_array(
             (np.ones(len(modes)), (modes.branch, np.arange(len(modes)))), (len(branches), len(modes))
         )

@@ -89,7 +89,8 @@ class Columns:
         variables = dict(statement.variables.items())
         size = 1 + max(int(variable.labels.max()) for variable in variables.values() if variable.size)
         # One spare place at the end answers for linopy's label −1, which means "absent".
-        self.column, self.owner = np.zeros(size + 1, np.int32), np.full(size + 1, FIRST_STAGE, np.int32)
+        self.column = np.zeros(size + 1, np.int32)
+        self.owner = np.full(size + 1, FIRST_STAGE, np.int32)
         self.where: dict[str, xr.DataArray] = {}
         self.stage: dict[str, int] = {}  # 0 for a decision, 1 for the rest of the first stage, 2 by scenario
         self.decisions = self.first_stage = self.width = 0
@@ -102,7 +103,8 @@ class Columns:
             return 2 if is_recourse else int(name in statement.dependent)
 
         for name in sorted(variables, key=stage):
-            data, self.stage[name] = variables[name].data, stage(name)
+            data = variables[name].data
+            self.stage[name] = stage(name)
             if data.attrs.get("semi_continuous") or "sos_type" in data.attrs:
                 raise InputError(f'The variable "{name}" is semi-continuous or an SOS. State it with binaries.')
             if "scenario" in data.dims and not data.indexes["scenario"].equals(self.scenarios):
@@ -112,7 +114,8 @@ class Columns:
             labels = by_scenario(data.labels, data.labels)
             used = labels.max(axis=0) >= 0
             self.where[name] = positions(data.labels, used, self.width)
-            labels, count = labels[:, used], int(used.sum())
+            labels = labels[:, used]
+            count = int(used.sum())
             self.column[labels] = self.width + np.arange(count)
             if stage(name) == 2:
                 self.owner[labels] = np.arange(len(labels))[:, None]
@@ -133,7 +136,8 @@ class Columns:
 
     def terms(self, data: xr.Dataset, like: xr.DataArray, name: str) -> Terms:
         """The terms of a linopy expression or constraint."""
-        labels, coefficient = by_scenario(data["vars"], like), by_scenario(data["coeffs"], like)
+        labels = by_scenario(data["vars"], like)
+        coefficient = by_scenario(data["coeffs"], like)
         labels = np.where(coefficient == 0, -1, labels)
         coefficient = np.where(labels < 0, 0.0, coefficient)
         if not np.isfinite(coefficient).all():

@@ -111,7 +111,8 @@ class QuickExpression(linopy.LinearExpression):
         arrays = {"coeffs": parts.coeffs.set_dims(terms), "vars": parts.vars.set_dims(terms)}
         self = cls.__new__(cls)
         self._data = xr.Dataset(arrays | {"const": parts.const.set_dims(sizes)}, parts.indexes)
-        self._model, self._csr = model, None
+        self._model = model
+        self._csr = None
         return self
 
     def __add__(self, other: Any) -> Any:
@@ -135,7 +136,8 @@ def _parts(x: Any) -> _Parts | None:
         return _Parts({}, 0.0 * NO_TERMS, NO_TERMS, xr.Variable((), float(x))) if np.isfinite(x) else None
     data: xr.DataArray | xr.Dataset
     if isinstance(x, xr.DataArray):
-        data, parts = x, (0.0 * NO_TERMS, NO_TERMS, x.variable.astype(float))
+        data = x
+        parts = (0.0 * NO_TERMS, NO_TERMS, x.variable.astype(float))
     elif isinstance(x, linopy.Variable):
         labels = (data := x.data).variables["labels"]
         parts = ZERO + 1, labels.set_dims([*labels.dims, TERM]), ZERO

@@ -63,7 +63,8 @@ class Family:
             return array.variable.set_dims(dict(present.sizes)).transpose(*present.dims).to_numpy()[present.to_numpy()]
 
         columns = np.stack([column[flat(labels)] for labels in (self.flow, self.start, self.end)], axis=1)
-        count, is_resistive = len(columns), self.constant is not None
+        count = len(columns)
+        is_resistive = self.constant is not None
         tallies = np.full((count, TALLIES), -1)
         for number, labels in enumerate(map(flat, self.tallies.values())):
             tallies[:, number] = np.where(labels < 0, -1, column[labels])
@@ -76,7 +77,8 @@ class Family:
             limits = np.array(
                 [[flat(end) for end in pair] for pair in (mode.flow, mode.inlet, mode.outlet, mode.ratio)]
             )
-            floors, weights = np.full((count, FLOORS, 3), np.nan), np.zeros((count, TALLIES, 3))
+            floors = np.full((count, FLOORS, 3), np.nan)
+            weights = np.zeros((count, TALLIES, 3))
             for number, floor in enumerate(mode.floors):
                 floors[:, number] = np.transpose([flat(term) for term in floor])
             floors[:, :, 2] /= flow_unit[:, None]

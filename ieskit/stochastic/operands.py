@@ -82,7 +82,8 @@ def require_numbers(operand: Any) -> None:
     if np.any(is_nan := pd.isna(np.asarray(operand))):
         name, place = "An operand", ""
         if isinstance(operand, xr.DataArray):
-            name, place = f'"{operand.name}"' if operand.name else name, first_place(operand.copy(data=is_nan))
+            name = f'"{operand.name}"' if operand.name else name
+            place = first_place(operand.copy(data=is_nan))
         raise InputError(f"{name} is NaN{place}. Say what that stands for, as with .fillna(0), or select the rest.")
 
 
@@ -94,7 +95,8 @@ def first_place(is_so: xr.DataArray) -> str:
 
 def steps_for(selection: Any, model: linopy.Model) -> Any:
     """A selection along `time`, with its timestamps as steps."""
-    is_slice, is_list = isinstance(selection, slice), pd.api.types.is_list_like(selection) and np.ndim(selection) == 1
+    is_slice = isinstance(selection, slice)
+    is_list = pd.api.types.is_list_like(selection) and np.ndim(selection) == 1
     labels = [selection.start, selection.stop] if is_slice else list(pd.Index(selection)) if is_list else [selection]
     if not any(isinstance(label, str) or _is_moment(label) for label in labels):
         return selection

@@ -133,7 +133,8 @@ class Problem:
     def mean(self, group: Group | None = None) -> Program:
         """One scenario whose data is the weighted mean of a group's, by default of all."""
         group = range(len(self.scenarios)) if group is None else group
-        members, shares = [self.scenarios[s] for s in group], self.shares(group)
+        members = [self.scenarios[s] for s in group]
+        shares = self.shares(group)
         means: dict[str, Any] = {}
         for name in ("matrix", "cost", "offset", "lower", "upper", "row_lower", "row_upper"):
             values = [getattr(member, name) for member in members]
@@ -151,10 +152,12 @@ class Problem:
 
     def complete(self, commitment: np.ndarray) -> np.ndarray | None:
         """The whole first stage that goes with a commitment, or None if it breaks a first-stage rule."""
-        first, values = self.first, np.array(commitment, dtype=float)
+        first = self.first
+        values = np.array(commitment, dtype=float)
         if values.ndim != 1 or len(values) < self.size or np.isnan(values).any():
             raise InputError(f"A commitment must be a vector of {self.size} numbers.")
-        values, whole = values[: self.size], first.integer[: self.size]
+        values = values[: self.size]
+        whole = first.integer[: self.size]
         if not self.is_whole(values):
             raise InputError("A commitment must have whole numbers for its integer decisions.")
         values[whole] = np.round(values[whole])
@@ -182,7 +185,8 @@ class Problem:
         solver = Highs(self.first.but(cost=cost))
         if count := len(others):  # each lies above or below its target, at a price for the distance
             solver.add_columns(np.tile(1 / np.maximum(np.abs(target[others]), 1), 2), np.zeros(2 * count))
-            picks, each = sp.eye_array(len(cost), format="csr")[others], sp.eye_array(count)
+            picks = sp.eye_array(len(cost), format="csr")[others]
+            each = sp.eye_array(count)
             solver.add_rows(sp.hstack([picks, each, -each], format="csr"), target[others], target[others])
         x = solver.solve(gap=0).x
         return None if x is None else x[: self.size]

@@ -38,7 +38,8 @@ class Risk:
     def applied_to(self, problem: Problem) -> Problem:
         """The form of Rockafellar and Uryasev: CVaR is the least of threshold + E[excess over it] / (1 − alpha)."""
         problem.require_separable()
-        size, unit = problem.size, UNIT * typical_cost(problem.scenarios[0].cost)
+        size = problem.size
+        unit = UNIT * typical_cost(problem.scenarios[0].cost)
         threshold = {"cost": 0.0, "lower": -np.inf, "upper": np.inf, "integer": False, "priced": False}
         shared: dict[tuple, Program] = {}
 

@@ -34,7 +34,8 @@ class Rows:
 
     @classmethod
     def linear(cls, terms: Terms, width: int, lower: np.ndarray, upper: np.ndarray, labels: Any = -1) -> "Rows":
-        kind, labels = np.full(lower.shape[1], LINEAR), np.broadcast_to(labels, lower.shape[1])
+        kind = np.full(lower.shape[1], LINEAR)
+        labels = np.broadcast_to(labels, lower.shape[1])
         return cls(terms.matrices(width), collapsed(lower), collapsed(upper), kind, labels)
 
     @classmethod
@@ -80,7 +81,8 @@ class SortedRows:
         data, columns = constraint.data, self.columns
         has_terms = (by_scenario(data["vars"], data.labels) >= 0).any(axis=2)  # as in linopy, other rows are left out
         labels = np.where(has_terms, by_scenario(data.labels, data.labels), -1)
-        sign, rhs = by_scenario(data.sign, data.labels), by_scenario(data.rhs, data.labels)
+        sign = by_scenario(data.sign, data.labels)
+        rhs = by_scenario(data.rhs, data.labels)
         lower = np.where((labels >= 0) & (sign != "<="), rhs, -np.inf)
         upper = np.where((labels >= 0) & (sign != ">="), rhs, np.inf)
         terms = columns.terms(data, data.labels, name)
@@ -97,13 +99,15 @@ class SortedRows:
     def _add_row_by_row(self, name: str, *arrays: np.ndarray) -> None:
         """Sort rows by the scenarios that their variables belong to: none, one or several."""
         column, owner, value, lower, upper, labels = arrays
-        columns, count = self.columns, len(self.columns.scenarios)
+        columns = self.columns
+        count = len(self.columns.scenarios)
         last = owner.max(axis=1, initial=FIRST_STAGE)
         spans = ((owner != FIRST_STAGE) & (owner != last[:, None])).any(axis=1)
 
         def rows(keep: np.ndarray, column: np.ndarray, width: int, applies: Any = True) -> Rows:
             terms = Terms(column[None, keep], owner[None, keep], value[None, keep])
-            low, high = (np.where(applies, lower[None, keep], -np.inf), np.where(applies, upper[None, keep], np.inf))
+            low = np.where(applies, lower[None, keep], -np.inf)
+            high = np.where(applies, upper[None, keep], np.inf)
             return Rows.linear(terms, width, low, high, labels[keep])
 
         self.first.append(rows(last == FIRST_STAGE, column, columns.first_stage))

@@ -24,7 +24,8 @@ class Scaling:
     """The `unit` and the `size`, in that unit, of each column. Those of one `variable` have the same."""
 
     def __init__(self, first: Program, block: Program, variable: np.ndarray, rescale: bool = True) -> None:
-        self.first_stage, self.rescale = len(first.cost), rescale
+        self.first_stage = len(first.cost)
+        self.rescale = rescale
         size = np.nan_to_num(_Sizes(first, block, variable).of_variable, nan=1.0)[variable]
         is_decision = np.arange(len(size)) < self.first_stage
         low, high = np.where(is_decision[:, None], ORDINARY_DECISION, ORDINARY).T
@@ -86,12 +87,17 @@ class _Sizes:
     """Each variable's size, from the best evidence that there is for it."""
 
     def __init__(self, first: Program, block: Program, variable: np.ndarray) -> None:
-        self.variable, self.of_variable = variable, np.full(variable.max(initial=-1) + 1, np.nan)
+        self.variable = variable
+        self.of_variable = np.full(variable.max(initial=-1) + 1, np.nan)
         entries = sp.vstack([widened(first.matrix, len(variable)), block.matrix]).tocoo()
-        self.row, self.column, self.coefficient = entries.row, entries.col, np.abs(entries.data)
-        lower, upper = np.r_[first.row_lower, block.row_lower], np.r_[first.row_upper, block.row_upper]
+        self.row = entries.row
+        self.column = entries.col
+        self.coefficient = np.abs(entries.data)
+        lower = np.r_[first.row_lower, block.row_lower]
+        upper = np.r_[first.row_upper, block.row_upper]
         self.is_equation = lower == upper
-        everything, reach = np.arange(len(variable)), np.maximum(-block.lower, block.upper)
+        everything = np.arange(len(variable))
+        reach = np.maximum(-block.lower, block.upper)
         self.allowed = self._typical(everything, reach)
 
         is_switch = (reach == 1) & (block.integer | (everything < len(first.cost)))
@@ -110,7 +116,8 @@ class _Sizes:
     def _typical(self, columns: np.ndarray, evidence: np.ndarray) -> np.ndarray:
         """For each variable, the upper quartile of what is known of its columns, or NaN."""
         usable = np.isfinite(evidence) & (evidence > 0)
-        names, evidence = self.variable[columns[usable]], evidence[usable]
+        names = self.variable[columns[usable]]
+        evidence = evidence[usable]
         typical = np.full(len(self.of_variable), np.nan)
         for name in np.unique(names):
             typical[name] = np.quantile(evidence[names == name], 0.75, method="lower")

@@ -10,6 +10,7 @@ from ieskit.api import solve
 from ieskit.engine.registry import SOLVE_ARGUMENTS, find
 from ieskit.errors import InputError
 from ieskit.formats.csv_table import write_csv
+from ieskit.model.model import Model
 from ieskit.result import Result
 from ieskit.stochastic.statement import Statement
 from ieskit.support.files import PathLike, atomic
@@ -17,7 +18,7 @@ from ieskit.support.files import PathLike, atomic
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPERS_METHODS = ("monolithic", "deterministic", "benders", "tph", "mph", "gas-price")
+PAPERS_METHODS = ("monolithic", "deterministic", "benders", "tph", "mph")
 FORMATS = {"seconds": "{:.1f}", "gap": "{:.4%}", "unserved_energy": "{:.3f}", "iterations": "{}", "status": "{}"}
 
 
@@ -64,7 +65,8 @@ def generation_costs(result: Result) -> dict[str, float | None]:
     """The expected marginal cost of the gas-fired units, without their fuel, and that of the others."""
     if result.system is None or "power" not in result.dispatch:
         return dict.fromkeys(("coal_fired_cost", "gas_fired_cost"))
-    system, units = result.system, result.system.dataset("units")
+    system = result.system
+    units = result.system.dataset("units")
     cost = (result.dispatch["power"] * system.array("unit_cost") * system.probability).sum(
         ["time", "scenario"]
     ) * system.step_hours
@@ -80,13 +82,13 @@ def compare(
     To compare options, give the arguments of `solve` by label: `{"κ = 2": {"strategy": "mph", "kappa": 2}}`.
     """
     if not isinstance(strategies, Mapping):
-        names = [strategies] if isinstance(strategies, str) else PAPERS_METHODS if strategies is None else strategies
+        usual = (*PAPERS_METHODS, "gas-price" if isinstance(model, Model) else "pricing")
+        names = [strategies] if isinstance(strategies, str) else usual if strategies is None else strategies
         strategies = {name: {} for name in names}
     runs = {label: {"strategy": label, **settings, **own} for label, own in strategies.items()}
     if not runs:
         raise InputError("There is no strategy to compare.")
     for arguments in runs.values():  # now, and not after the first has run for an hour
-        find(arguments["strategy"]).check(
-            {key: value for key, value in arguments.items() if key not in SOLVE_ARGUMENTS}
-        )
+        own_options = {key: value for key, value in arguments.items() if key not in SOLVE_ARGUMENTS}
+        find(arguments["strategy"]).check(own_options)
     return Comparison({label: solve(model, **arguments) for label, arguments in runs.items()})

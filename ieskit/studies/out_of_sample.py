@@ -92,7 +92,8 @@ def out_of_sample(
     if result.objective is None:
         raise IeskitError(f"The commitment has no dispatch on some fresh day, so no finite cost.\n{result.message}")
     weights = (result.probability / result.probability.sum()).to_numpy()
-    days, costs = 1 / (weights @ weights), result.scenario_costs.sum(axis=1).to_numpy()
+    days = 1 / (weights @ weights)
+    costs = result.scenario_costs.sum(axis=1).to_numpy()
     mean = float(weights @ costs)
     reach = float(stats.t.ppf((1 + confidence) / 2, days - 1) * np.sqrt(weights @ (costs - mean) ** 2 / (days - 1)))
     shed = result.dispatch.get("unserved_power")

@@ -8,8 +8,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-import ieskit
+from ieskit.api import solve
 from ieskit.engine.workers.pool import available_cores
+from ieskit.formats.cases import read_case
+from ieskit.model.model import Model
+from ieskit.result import Result
 from ieskit.studies.compare import generation_costs
 from ieskit.support.files import atomic
 from ieskit.views.figures import save
@@ -53,15 +56,13 @@ class _Runs:
         self.time_limit, self.progress = time_limit, progress
         fitting = [count for count in PAPERS_WORKERS if count <= available_cores()]
         self.worker_counts = fitting[-1:] if quick else fitting
-        self.model = cache(lambda case: ieskit.Model(ieskit.read_case(case)))
+        self.model = cache(lambda case: Model(read_case(case)))
         self._solved = cache(self._solve)
 
-    def _solve(self, case: str, strategy: str, workers: int) -> ieskit.Result:
-        return ieskit.solve(
-            self.model(case), strategy, workers=workers, time_limit=self.time_limit, progress=self.progress
-        )
+    def _solve(self, case: str, strategy: str, workers: int) -> Result:
+        return solve(self.model(case), strategy, workers=workers, time_limit=self.time_limit, progress=self.progress)
 
-    def result(self, case: str, strategy: str, workers: int | None = None) -> ieskit.Result:
+    def result(self, case: str, strategy: str, workers: int | None = None) -> Result:
         return self._solved(case, strategy, workers or self.worker_counts[-1])
 
     def seconds(self, case: str, strategy: str) -> str:
@@ -105,16 +106,17 @@ def _markdown(header: list[str], rows: Iterable[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows))
 
 
-def _alone(runs: _Runs, case: str, scenario: str) -> ieskit.Result:
+def _alone(runs: _Runs, case: str, scenario: str) -> Result:
     """The schedule for one scenario that is known in advance."""
     system = runs.model(case).system
     known = system.replace(scenarios={"name": [scenario], "probability": [1]}, wind=system.wind.loc[[scenario]])
-    return ieskit.solve(ieskit.Model(known))
+    return solve(Model(known))
 
 
 def _table_1(runs: _Runs) -> str:
     """For the windiest and the calmest scenario, the unit whose commitment differs most from the stochastic one."""
-    shared, rows = runs.result("paper-2", "mph").commitment, []
+    shared = runs.result("paper-2", "mph").commitment
+    rows = []
     if shared is None:
         return "There was no time for a schedule."
     for scenario in runs.model("paper-2").system.scenarios.index[[0, -1]]:

@@ -65,7 +65,8 @@ def sweep(
     count = min(workers or available_cores(), available_cores(), len(points))
     outcomes = _here(points, stored) if client is None and count == 1 else _on_dask(points, stored, client, count)
 
-    rows, labels = [xr.Dataset({"status": "not_run"})] * len(points), list(product(*axes.values()))
+    rows = [xr.Dataset({"status": "not_run"})] * len(points)
+    labels = list(product(*axes.values()))
     with suppress(KeyboardInterrupt), closing(outcomes):
         for done, (number, outcome) in enumerate(outcomes, 1):
             rows[number] = row = _kept(outcome, folder, points[number])
@@ -102,11 +103,13 @@ def _labelled(name: str, values: Any) -> dict[Any, Any]:
 
 def _point(make_model: Callable[..., Statement], values: dict[str, Any], common: dict[str, Any]) -> Point:
     """Sort a point's values, and refuse now what would fail at every point."""
-    signature, strategy = inspect.signature(make_model), find(values.get("strategy", common["strategy"]))
+    signature = inspect.signature(make_model)
+    strategy = find(values.get("strategy", common["strategy"]))
     for_solve = {
         n: v for n, v in values.items() if n in (*SOLVE_ARGUMENTS, *strategy.options) and n not in signature.parameters
     }
-    for_model, arguments = {name: value for name, value in values.items() if name not in for_solve}, common | for_solve
+    for_model = {name: value for name, value in values.items() if name not in for_solve}
+    arguments = common | for_solve
     try:
         signature.bind(**for_model)
     except TypeError as error:
@@ -136,7 +139,8 @@ def _on_dask(points: list[Point], stored: frozenset[str] | None, client: Any, co
         if client is None:  # processes, as building a model holds the GIL
             client, replenish = stack.enter_context(local_processes(count))
         else:
-            client, replenish = stack.enter_context(borrowed(client)), lambda: None
+            client = stack.enter_context(borrowed(client))
+            replenish = _leave_as_it_is
             if wrong := wrong_versions(client, list(client.nthreads())):
                 raise InputError(*wrong.values())
         name = f"ieskit-point-{uuid.uuid4().hex}"
@@ -163,7 +167,8 @@ def _on_dask(points: list[Point], stored: frozenset[str] | None, client: Any, co
 
 def _kept(outcome: Answer, folder: Path | None, point: Point) -> xr.Dataset:
     """Store a new result, or open the stored one. Returns its row of the Dataset."""
-    file, result = None if folder is None or outcome.error else folder / f"{outcome.key}.nc", outcome.result
+    file = None if folder is None or outcome.error else folder / f"{outcome.key}.nc"
+    result = outcome.result
     if file is not None and result is None:
         try:
             result = read_result(file)
@@ -187,7 +192,8 @@ def _figures(result: Result) -> dict[str, Any]:
 def _on_grid(rows: list[xr.Dataset], axes: dict[str, dict]) -> xr.Dataset:
     blank = {"error": "", "reused": False} | dict.fromkeys(FIGURES, np.nan)
     blank |= {"file": ""} if any("file" in row for row in rows) else {}
-    arrays, shape = {}, [len(axis) for axis in axes.values()]
+    arrays = {}
+    shape = [len(axis) for axis in axes.values()]
     for name in dict.fromkeys(["status", *blank, *(str(name) for row in rows for name in row)]):
         found = [row[name] for row in rows if name in row and row[name].size]
         if found or name in blank:
@@ -207,3 +213,7 @@ def _on_grid(rows: list[xr.Dataset], axes: dict[str, dict]) -> xr.Dataset:
     return xr.Dataset(arrays).assign_coords(
         {name: pd.Index(list(axis), name=name).to_numpy() for name, axis in axes.items()}
     )
+
+
+def _leave_as_it_is() -> None:
+    """A cluster that is lent replaces its own workers."""

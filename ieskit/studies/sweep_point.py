@@ -36,7 +36,8 @@ class Point:
     ) -> None:
         self.make_model, self.for_model, self.for_solve = make_model, for_model, for_solve
         # What the user has registered goes along, as a worker has not run the user's script.
-        self.components, self.reductions = list(component.registered.values()), dict(reductions)
+        self.components = list(component.registered.values())
+        self.reductions = dict(reductions)
         self.strategy = registry.find(for_solve["strategy"])
         self.method = _digest(
             _code(self.strategy.function), *(n.encode() + _code(v) for n, v in sorted(for_solve.items()))
@@ -45,7 +46,8 @@ class Point:
     def __call__(self, stored: frozenset[str] | None) -> Answer:
         """The model is always built, as only that shows whether its inputs have changed."""
         try:
-            started, options = time.time(), dict(self.for_solve)
+            started = time.time()
+            options = dict(self.for_solve)
             require_model(model := self.make_model(**self.for_model))
             key = ""
             if stored is not None:

@@ -1,4 +1,4 @@
-"""Small services for both halves: files, timestamps, limits on size, memory and the version.
+"""Small services for both halves: files, timestamps, memory and the version.
 
 Nothing here knows of a model, a solver or a field of application.
 """

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ieskit.errors import IeskitError, InputError, InputWarning
-from ieskit.support.limits import allowed, require_within
+from ieskit.limits import allowed, require_within
 
 PathLike = str | os.PathLike[str]
 

@@ -156,7 +156,8 @@ def _with_headers(frame: pd.DataFrame, headers: Iterable[str], source: Source) -
 
 def typed_table(data: Any, table: Table, source: Source) -> pd.DataFrame:
     """A component table, indexed by name, with every column of the schema and then the user's own."""
-    frame, specs = as_frame(data, source), (NAME, *table.columns)
+    frame = as_frame(data, source)
+    specs = (NAME, *table.columns)
     frame = frame.loc[:, [not _is_unnamed(_text(header)) for header in frame.columns]]
     frame = _with_headers(frame, _our_headers(frame.columns, table), source)
     if not table.named:

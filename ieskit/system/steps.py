@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ieskit.errors import InputError
-from ieskit.support.limits import require_within
+from ieskit.limits import require_within
 from ieskit.support.moments import Moment, from_numbers, moment, moments
 from ieskit.support.timestamps import EPOCH, TIMESTAMP, as_text
 from ieskit.system.cells import Source, header_key
@@ -89,7 +89,8 @@ class _Series:
         return list(names.groupby(names.to_numpy()).indices.values())
 
     def number(self, origin: float, step: float) -> None:
-        steps, source = (self.hours - origin) / step + 1, self.source
+        steps = (self.hours - origin) / step + 1
+        source = self.source
         source.complain_where(np.isnan(steps), 'time is "{}", which is not a timestamp like the first.', self.stamps)
         is_off = np.abs(steps - steps.round()) > ON_THE_GRID
         source.complain_where(is_off, f'time "{{}}" is not a whole number of {step:g} h steps in.', self.stamps)
@@ -99,7 +100,8 @@ class _Series:
         """For timestamps beside the steps. The steps count, so a misfit is only worth a warning."""
         is_off = ~(np.abs((self.hours - origin) / step + 1 - self.steps) <= ON_THE_GRID)
         if is_off.any():
-            stamp, number = self.stamps.iloc[is_off.argmax()], self.steps[is_off.argmax()]
+            stamp = self.stamps.iloc[is_off.argmax()]
+            number = self.steps[is_off.argmax()]
             self.source.warn(
                 f'its timestamps are left out, as "{stamp}" at time {number:g} does not agree with the other '
                 f"timestamps of the case and with steps of {step:g} h."

@@ -29,9 +29,11 @@ def _first_excess(load: xr.DataArray, supply: xr.DataArray, unit: str) -> str:
 
 
 def _power(system: System) -> Iterator[str]:
-    buses, units = system.buses.index, system.dataset("units")
+    buses = system.buses.index
+    units = system.dataset("units")
     island = islands(buses, system.lines, system.links)
-    load, most = system.array("power_load"), system.array("unit_max").clip(max=units.p_max)
+    load = system.array("power_load")
+    most = system.array("unit_max").clip(max=units.p_max)
     farms = system.dataset("wind_farms")
     wind = system.array("wind") if len(system.wind.index) else farms.capacity
     if len(system.lines) and island.max() > 0:
@@ -41,7 +43,8 @@ def _power(system: System) -> Iterator[str]:
         here = buses[island == number].to_numpy()
         stored = system.batteries.discharge_max[system.batteries.bus.isin(here)].sum()
         supply = most.where(units.bus.isin(here)).sum("unit") + wind.where(farms.bus.isin(here)).sum("farm") + stored
-        demand, where = load.sel(bus=here).sum("bus"), f' in the island of "{here[0]}"' * bool(island.max())
+        demand = load.sel(bus=here).sum("bus")
+        where = f' in the island of "{here[0]}"' * bool(island.max())
         if excess := _first_excess(demand, supply, "MW"):
             yield f"The power load{where} is above all capacity, so some will be shed: {excess}."
         least = (units.p_min * units.must_run).where(units.bus.isin(here)).sum()
@@ -118,10 +121,12 @@ def _gas(system: System) -> Iterator[str]:
             table[column][table.gas_node.isin(here)].sum()
             for table, column in ((wells, "production_max"), (system.storages, "withdrawal_max"))
         )
-        load, where = system.array("gas_load").sel(gas_node=here).sum("gas_node"), f' around "{here[0]}"'
+        load = system.array("gas_load").sel(gas_node=here).sum("gas_node")
+        where = f' around "{here[0]}"'
         if excess := _first_excess(load, xr.DataArray(most), "kSm³/h"):
             yield f"The gas load{where * bool(island.max())} is above what wells and storage can give: {excess}."
-        least, taken = wells.production_min[wells.gas_node.isin(here)].sum(), float(load.mean("time").min())
+        least = wells.production_min[wells.gas_node.isin(here)].sum()
+        taken = float(load.mean("time").min())
         has_others = any(table.gas_node.isin(here).any() for table in (system.units, system.boilers, system.storages))
         if least > taken + 1e-6 and not has_others:
             excess = f"{least:g} against {taken:g} kSm³/h"

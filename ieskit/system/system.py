@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
-from ieskit.support.limits import require_within
+from ieskit.limits import require_within
 from ieskit.support.timestamps import TIMESTAMP, as_text, timestamps_of
 from ieskit.system.cells import Source, as_frame, is_unset, typed_series, typed_settings, typed_table
 from ieskit.system.schema import GAS_CONSTANTS, SERIES, SETTINGS, TABLES, WIND_RECIPE
@@ -58,7 +58,8 @@ class System:
         **parts: Any,
     ) -> None:
         sources = {name: Source(name) for name in ("settings", *TABLES, *SERIES)} | dict(_sources or {})
-        head, known = sources["settings"], (*ALL_SETTINGS, *TABLES, *SERIES)
+        head = sources["settings"]
+        known = (*ALL_SETTINGS, *TABLES, *SERIES)
         for key in parts.keys() - set(known):
             head.complain(f'there is no table or setting "{key}".{did_you_mean(key, known)}')
         foreign = {name: frame for name, frame in (_foreign or {}).items() if name not in known}
@@ -136,7 +137,8 @@ class System:
 
     def dataset(self, table: str) -> xr.Dataset:
         """A component table as labelled arrays, such as `system.dataset("units").p_max` over `unit`."""
-        frame, dim = getattr(self, table), TABLES[table].dim
+        frame = getattr(self, table)
+        dim = TABLES[table].dim
         # A column of the user's own cannot stand in arrays under the name of a dimension.
         dims = {"time", *(other.dim for other in TABLES.values())} - {spec.name for spec in TABLES[table].columns}
         columns = {name: (dim, frame[name].to_numpy()) for name in frame if name not in dims}
@@ -144,7 +146,8 @@ class System:
 
     def array(self, series: str) -> xr.DataArray:
         """A time series over its components, `time`, and `scenario` if it has that column."""
-        frame, spec = getattr(self, series), SERIES[series]
+        frame = getattr(self, series)
+        spec = SERIES[series]
         table = TABLES[spec.of]
         coords = [getattr(self, table.name).index.rename(table.dim), self.time]
         rows = self.time

@@ -59,7 +59,8 @@ def _check_tables(frames: Frames, sources: Sources) -> None:
 
 def _check_units(frames: Frames, sources: Sources) -> None:
     for name in ("units", "boilers"):
-        gas_fired, fuel = frames[name].gas_node != "", frames[name].gas_per_mwh
+        gas_fired = frames[name].gas_node != ""
+        fuel = frames[name].gas_per_mwh
         sources[name].complain_where(gas_fired & fuel.isna(), "gas_node is given, but gas_per_mwh is not.")
         sources[name].complain_where(~gas_fired & (fuel > 0), "gas_per_mwh is given, but gas_node is not.")
     sources["chp"].complain_where(frames["chp"].unit.duplicated(), 'unit "{}" comes twice.', frames["chp"].unit)
@@ -80,7 +81,8 @@ def _remove_noise(units: pd.DataFrame) -> None:
 def _check_cost_curves(frames: Frames, sources: Sources) -> None:
     for name, (along, cost, _) in CURVES.items():
         if len(frame := frames[name]) and not frame.index.has_duplicates and not frames["units"].index.has_duplicates:
-            twice, rise = frame.duplicated(["unit", along]), rises(name, frame, frames["units"])
+            twice = frame.duplicated(["unit", along])
+            rise = rises(name, frame, frames["units"])
             falls = (rise < 0) & ~is_noise(frame[cost], frame[cost] - rise)
             sources[name].complain_where(twice, f"{along} is {{:g}} twice for this unit.", frame[along])
             sources[name].complain_where(
@@ -140,7 +142,8 @@ def _check_steps(frames: Frames, sources: Sources) -> None:
         sources["settings"].complain("the case has no time steps. Give it a power_load or a gas_load.")
     if not times or any(steps.hasnans for steps in times.values()):
         return
-    first, last = min(steps.min() for steps in times.values()), max(steps.max() for steps in times.values())
+    first = min(steps.min() for steps in times.values())
+    last = max(steps.max() for steps in times.values())
     for name, steps in times.items():
         groups: dict[str, Any] = {"": steps}
         if "scenario" in frames[name].index.names:
@@ -158,7 +161,8 @@ def _check_steps(frames: Frames, sources: Sources) -> None:
 def _check_wind(frames: Frames, recipe: Mapping[str, Any] | None, sources: Sources) -> None:
     farms, settings = frames["wind_farms"], sources["settings"]
     wind, forecast = sources["wind"].label, sources["wind_forecast"].label
-    has_wind, has_forecast = len(frames["wind"].index) > 0, len(frames["wind_forecast"].index) > 0
+    has_wind = len(frames["wind"].index) > 0
+    has_forecast = len(frames["wind_forecast"].index) > 0
     sources["wind_farms"].complain_where(
         farms.cut_in >= farms.rated_speed,
         "cut_in ({:g}) is not below rated_speed ({:g}).",

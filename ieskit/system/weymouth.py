@@ -17,9 +17,11 @@ CUT_SHORT = "The run ended before the gas flows were exact."
 
 def pipe_table(system: System) -> xr.Dataset:
     """The pipes, with the constants of (12) and (15) worked out wherever they are not given."""
-    pipes, gas = system.dataset("pipes"), system.gas
+    pipes = system.dataset("pipes")
+    gas = system.gas
     rtz = gas["gas_constant"] * gas["temperature"] * gas["compressibility"]
-    length, area = pipes.length_km * 1000, np.pi / 4 * pipes.diameter_m**2
+    length = pipes.length_km * 1000
+    area = np.pi / 4 * pipes.diameter_m**2
     to_ksm3_per_bar = PASCAL_PER_BAR / gas["density"] / SM3_PER_KSM3  # from kg/Pa
     flow = area * np.sqrt(pipes.diameter_m / (pipes.friction * length * rtz)) * SECONDS_PER_HOUR
     return pipes.assign(
@@ -32,7 +34,8 @@ def weymouth_errors(system: System, dispatch: xr.Dataset) -> xr.DataArray | None
     """How far each pipe's inlet pressure is from the one that its flow needs, in bar. None without pipes."""
     if "gas_flow" not in dispatch:
         return None
-    pipes, flow = pipe_table(system), dispatch["gas_flow"]
+    pipes = pipe_table(system)
+    flow = dispatch["gas_flow"]
     start, end = at_ends(dispatch["pressure"], pipes)
     inlet, outlet = start.where(flow >= 0, end), end.where(flow >= 0, start)
     return abs(inlet - np.hypot(outlet, flow / pipes.flow_constant))

@@ -25,7 +25,8 @@ MOST_FOR_STRESS = 400  # nodes; the better layout takes time with their square
 
 def networks(result: Record, scenario: str | None) -> Figure:
     """Each branch at its busiest step. A pipe's capacity is what its nodes' pressure limits allow."""
-    s, panels = result.energy_system(), []
+    s = result.energy_system()
+    panels = []
     gas_fired = s.units[s.units.gas_node != ""]
     if len(s.lines):
         marks = {
@@ -35,20 +36,22 @@ def networks(result: Record, scenario: str | None) -> Figure:
         }
         panels.append(("Grid", s.buses.index, s.lines, line_loading(result), [s.links], marks))
     if len(s.pipes):
-        nodes, pipes, flow = s.dataset("gas_nodes"), pipe_table(s), result.dispatch["gas_flow"]
-        (high, high_end), (low, low_end) = at_ends(nodes.pressure_max, pipes), at_ends(nodes.pressure_min, pipes)
+        nodes = s.dataset("gas_nodes")
+        pipes = pipe_table(s)
+        flow = result.dispatch["gas_flow"]
+        (high, high_end) = at_ends(nodes.pressure_max, pipes)
+        (low, low_end) = at_ends(nodes.pressure_min, pipes)
         room = xr.where(flow >= 0, high**2 - low_end**2, high_end**2 - low**2).clip(min=1e-9)
-        loading, marks = (
-            100 * abs(flow) / (pipes.flow_constant * room**0.5),
-            {"Well": s.wells.gas_node, "Gas-fired": gas_fired.gas_node},
-        )
+        loading = 100 * abs(flow) / (pipes.flow_constant * room**0.5)
+        marks = {"Well": s.wells.gas_node, "Gas-fired": gas_fired.gas_node}
         panels.append(
             ("Gas network", s.gas_nodes.index, s.pipes, loading, [s.compressors, s.valves, s.regulators], marks)
         )
     if not panels:
         raise InputError("This system has neither lines nor pipes to draw.")
 
-    figure, keys = Figure(figsize=(5.2 * len(panels) + 1, 5.6), layout="constrained"), dict[str, Any]()
+    figure = Figure(figsize=(5.2 * len(panels) + 1, 5.6), layout="constrained")
+    keys = dict[str, Any]()
     for axes, (title, names, branches, loading, others, marks) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
@@ -66,7 +69,8 @@ def networks(result: Record, scenario: str | None) -> Figure:
 def _draw(
     axes: Axes, names: pd.Index, branches: np.ndarray, loading: np.ndarray, others: np.ndarray, marks: dict
 ) -> Any:
-    place, order = _layout(len(names), np.c_[branches, others]), np.argsort(loading)
+    place = _layout(len(names), np.c_[branches, others])
+    order = np.argsort(loading)
     lines = LineCollection(
         list(place[branches.T][order]), cmap=LOADING, norm=Normalize(0, 100), linewidths=1.2 + loading[order] / 40
     )
@@ -76,7 +80,8 @@ def _draw(
     axes.scatter(place[:, 0], place[:, 1], s=9, color="black", zorder=3)
     for (kind, at), marker in zip(marks.items(), "^so" if len(marks) == 3 else "Do", strict=True):
         if len(at):
-            colour, (x, y) = COLOURS.get(kind, "#009e73"), place[names.get_indexer(at)].T
+            colour = COLOURS.get(kind, "#009e73")
+            (x, y) = place[names.get_indexer(at)].T
             axes.scatter(
                 x,
                 y,

@@ -57,8 +57,10 @@ def commitment(result: Record, scenario: str | None) -> Figure:
     require({"This system has no units.": len(units := result.energy_system().units)})
     assert result.commitment is not None
     figure, [axes] = panels(height=min(1.4 + 0.16 * len(units), 14))
-    gas_fired, shades = (units.gas_node != "").to_numpy(), ["#f2f2f2", COLOURS["Other thermal"], COLOURS["Gas-fired"]]
-    states, rows = result.commitment.to_numpy() * (1 + gas_fired[:, None]), np.arange(len(units))
+    gas_fired = (units.gas_node != "").to_numpy()
+    shades = ["#f2f2f2", COLOURS["Other thermal"], COLOURS["Gas-fired"]]
+    states = result.commitment.to_numpy() * (1 + gas_fired[:, None])
+    rows = np.arange(len(units))
     borders: Any = {"edgecolors": "white", "linewidth": 0.4 if states.shape[1] <= 72 and len(units) <= 120 else 0}
     axes.pcolormesh(
         _edges(result.commitment.time.values),
@@ -93,8 +95,10 @@ def dispatch(result: Record, scenario: str | None) -> Figure:
 
 def draw_dispatch(axes: Axes, result: Record, scenario: str | None) -> None:
     """Output, stacked by kind of unit, and the load."""
-    system, output = result.energy_system(), output_by_kind(result, scenario)
-    tops, edges = output.cumsum(axis=1), _edges(system.time)
+    system = result.energy_system()
+    output = output_by_kind(result, scenario)
+    tops = output.cumsum(axis=1)
+    edges = _edges(system.time)
     for kind, colour in zip(output, colours(output.columns), strict=True):
         axes.stairs(tops[kind], edges, baseline=tops[kind] - output[kind], fill=True, color=colour, label=kind)
     load = of_scenario(result, system.array("power_load").sum("bus"), scenario)
@@ -164,14 +168,13 @@ def prices(result: Record, scenario: str | None) -> Figure:
 def _draw_by_node(axes: Axes, values: xr.DataArray, label: str) -> None:
     table: Any = values.transpose("time", ...).to_pandas()
     if table.shape[1] <= MOST_LINES:
-        lines, names = axes.plot(table.index, table, marker="."), list(table.columns)
+        lines = axes.plot(table.index, table, marker=".")
+        names = list(table.columns)
         for line, width in zip(lines, np.linspace(min(len(lines), 4), 1, len(lines)), strict=True):
             line.set_linewidth(width)  # so that nodes with equal values do not hide each other
     else:
-        lines, names = (
-            axes.plot(table.index, table, color="#0072b2", linewidth=0.5, alpha=0.5)[:1],
-            [f"Each of {table.shape[1]} nodes", "Median"],
-        )
+        lines = axes.plot(table.index, table, color="#0072b2", linewidth=0.5, alpha=0.5)[:1]
+        names = [f"Each of {table.shape[1]} nodes", "Median"]
         lines += axes.plot(table.index, table.median(axis=1), color="black", linewidth=2)
     axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
     axes.set_ylabel(label)

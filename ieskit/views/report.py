@@ -66,7 +66,8 @@ def _shown_scenarios(result: Record) -> list[str]:
 
 
 def _lost_load(result: Record) -> list[dict[str, Any]]:
-    found, step = [], result.energy_system().step_hours
+    found = []
+    step = result.energy_system().step_hours
     for carrier, unit in (("power", "MWh"), ("gas", "kSm³"), ("heat", "MWh")):
         if (shed := result.dispatch.get(f"unserved_{carrier}")) is not None and shed.max() > CHECK_QUANTITY:
             dims = [dim for dim in shed.dims if dim != "scenario"]
@@ -93,7 +94,8 @@ def _data(result: Record, scenarios: list[str], is_dispatched: bool) -> dict[str
 
 
 def _view(result: Record, scenario: str | None) -> dict[str, Any]:
-    system, dispatch = result.energy_system(), result.dispatch
+    system = result.energy_system()
+    dispatch = result.dispatch
     view: dict[str, Any] = {"maps": []}
 
     def add_map(title: str, unit: str, values: xr.DataArray, **more: Any) -> None:

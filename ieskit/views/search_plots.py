@@ -76,7 +76,8 @@ def plot_sweep(sweep: xr.Dataset, figure: str = "objective", path: PathLike | No
     known = [str(name) for name, array in sweep.items() if array.dims == dims and array.dtype.kind in "if"]
     if figure not in known:
         raise InputError(f'A sweep has no figure "{figure}". There are {", ".join(known)}.')
-    values, along = sweep[figure], dims[0]
+    values = sweep[figure]
+    along = dims[0]
     lines = values.stack(line=dims[1:]).transpose("line", along) if dims[1:] else [values]
     with matplotlib.rc_context(STYLE):
         picture, [axes] = panels()

@@ -33,7 +33,9 @@ def of_scenario(result: Record, array: xr.DataArray, scenario: str | None) -> xr
 
 def output_by_kind(result: Record, scenario: str | None) -> pd.DataFrame:
     """MW over time, with a column for each kind of source."""
-    system, dispatch, parts = result.energy_system(), result.dispatch, []
+    system = result.energy_system()
+    dispatch = result.dispatch
+    parts = []
 
     def add(output: xr.DataArray, kinds: "np.ndarray | str") -> None:
         table = pd.DataFrame(of_scenario(result, output, scenario).transpose(..., "time"), columns=system.time)

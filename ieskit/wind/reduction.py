@@ -65,7 +65,8 @@ def forward_selection(speeds: np.ndarray, power: np.ndarray, count: int, seed: i
 
     flat = power.reshape(len(power), -1)
     distance = pairwise_distances(flat[: max(count, MOST_CANDIDATES)], flat)
-    nearest, chosen = np.full(len(flat), np.inf), []
+    nearest = np.full(len(flat), np.inf)
+    chosen = []
     for _ in range(count):
         chosen.append(int(np.minimum(distance, nearest).sum(axis=1).argmin()))
         nearest = np.minimum(nearest, distance[chosen[-1]])
@@ -77,7 +78,8 @@ def forward_selection(speeds: np.ndarray, power: np.ndarray, count: int, seed: i
 def with_extremes(speeds: np.ndarray, power: np.ndarray, count: int, seed: int) -> Reduced:
     """The cluster means, and some days as they are: those that fall furthest below all that is kept so far."""
     extremes = min(max(round(EXTREME_SHARE * count), 1), count - 1)
-    total, chosen = power.sum(axis=1), list[int]()
+    total = power.sum(axis=1)
+    chosen = list[int]()
     covered = total.mean(axis=0)
     for _ in range(extremes):
         shortfall = np.maximum(covered - total, 0).sum(axis=1)

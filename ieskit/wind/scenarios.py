@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ieskit.errors import InputWarning
-from ieskit.support.limits import require_within
+from ieskit.limits import require_within
 from ieskit.support.memory import require_memory
 from ieskit.system.suspicions import doubts_of_wind
 from ieskit.system.system import System
@@ -21,7 +21,9 @@ def with_scenarios(system: System) -> System:
     system = system.replace()
     if system.wind_forecast.empty or system.wind_recipe is None:
         return system
-    recipe, forecast, farms = dict(system.wind_recipe), system.array("wind_forecast"), system.dataset("wind_farms")
+    recipe = dict(system.wind_recipe)
+    forecast = system.array("wind_forecast")
+    farms = system.dataset("wind_farms")
     count, method = recipe.pop("scenarios"), recipe.pop("reduction")
     require_within("wind speeds drawn", recipe["samples"] * forecast.size, system.name)
     require_memory(COPIES * 8 * recipe["samples"] * forecast.size)

@@ -11,7 +11,7 @@ HEURISTIC = ["mph", "tph", "deterministic"]
 NOISE = 5e-6  # relative: SCIP's gap and tolerances
 
 
-@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 56))])
+@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 1)) for s in range(56)])
 def test_strategies_agree_with_scip(seed):
     system = random_system(seed)
     optimum, model = textbook_optimum(system), ieskit.Model(system)

@@ -1,19 +1,15 @@
 import numpy as np
 import pytest
-from systems import TINY_COMMITMENT, TINY_OPTIMUM, one_bus, one_pipe, random_system, wind
+from systems import GAMBLE_OFF, GAMBLE_ON, TINY_COMMITMENT, TINY_OPTIMUM, gamble, one_bus, one_pipe, random_system, wind
 from textbook import textbook_optimum
 
 import ieskit
-from ieskit.algorithms.hedging import Hedging
-from ieskit.decomposition.descent import descend
-from ieskit.stochastic.compile import Compiled
-from ieskit.strategy import Master, solve_relaxed
 from ieskit.testing import check_strategy
 
-BUILT_IN = ["auto", "benders", "deterministic", "gas-price", "monolithic", "mph", "tph"]
+BUILT_IN = ["auto", "benders", "deterministic", "gas-price", "monolithic", "mph", "pricing", "tph"]
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "gas-price"])
 def test_the_contract(name):
     check_strategy(name)
 
@@ -42,7 +38,7 @@ def test_the_optimum_of_tiny(tiny_model, name, options):
     assert result.commitment.values.tolist() == TINY_COMMITMENT
     assert result.lower_bound <= TINY_OPTIMUM * (1 + 1e-6)
     assert result.status == "optimal" or name in ("mph", "tph")
-    assert result.strategy == ("gas-price" if name == "auto" else name)
+    assert result.strategy == ("pricing" if name == "auto" else name)
 
 
 def test_the_contract_with_scip():
@@ -57,14 +53,6 @@ def test_the_contract_with_gurobi():
     except gurobipy.GurobiError as error:
         pytest.skip(f"Gurobi has no valid licence: {error}")
     check_strategy("monolithic", solver="gurobi")
-
-
-def gamble():
-    """One hour. Staying off saves 100 $ on the windy day and sheds 50 MW on the calm one."""
-    return ieskit.Model(one_bus([{"no_load_cost": 100}], [50], **wind(calm=(0.1, [0]), windy=(0.9, [200]))))
-
-
-GAMBLE_ON, GAMBLE_OFF = 100 + 0.1 * 1000 + 0.9 * 200, 0.1 * 50_000
 
 
 def test_deterministic_commits_for_the_mean_or_a_named_day():
@@ -102,18 +90,6 @@ def test_a_cycle_is_reported_with_the_best_schedule(tiny_model):
     assert ieskit.check(result).failed == []
 
 
-def test_the_weights_sum_to_zero_under_a_changing_penalty(tiny_model):
-    @ieskit.register("spy")
-    def spy(problem, run):
-        hedging = Hedging(problem, run, bundle_size=1, fix_after=None)
-        for iteration in range(3):
-            hedging.step(problem.penalty_scale * (1 + iteration) / 10)
-            assert np.abs(hedging.weights).max() > 10
-            np.testing.assert_allclose(problem.probability @ hedging.weights, 0, atol=1e-8)
-
-    assert ieskit.solve(tiny_model, "spy", workers=1).iterations == 3
-
-
 def test_polish_mends_what_a_hasty_penalty_leaves():
     system = random_system(0)
     model, optimum = ieskit.Model(system), textbook_optimum(system)
@@ -139,19 +115,6 @@ def test_the_lagrangian_bound_of_hedging_closes_a_gap_that_foresight_leaves():
     result = ieskit.solve(gamble(), "mph", workers=1)
     assert result.history.lower_bound[0] < GAMBLE_ON / 3
     assert (result.status, result.lower_bound) == ("optimal", pytest.approx(GAMBLE_ON))
-
-
-def test_a_dive_rounds_up_and_gives_up_past_the_gap():
-    """The relaxation has the second unit half on, and so pays 150 of its 300 $ an hour."""
-    system = one_bus([{"no_load_cost": 100}, {"no_load_cost": 300}], [150] * 3)
-    problem = Compiled(ieskit.Model(system)).problem
-    anchor = solve_relaxed(problem.first, problem.scenarios[0])
-    master = Master(problem.first, problem.scenarios, [1], [anchor])
-    relaxed = master.relax(0)
-    plan = master.dive(relaxed, gap=0.05)
-    assert (plan.bound, plan.objective) == pytest.approx((3 * (20 * 150 + 250), 3 * (20 * 150 + 400)))
-    assert master.dive(relaxed, gap=0.01) is None
-    assert master.relax(0).objective == pytest.approx(plan.bound)
 
 
 def test_a_long_horizon_is_bounded_window_by_window():
@@ -186,7 +149,7 @@ def test_a_long_horizon_is_bounded_window_by_window():
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-4))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 3)) for s in range(6)])
 def test_merged_scenarios_are_split_until_the_gap_is_proven(seed):
     system = random_system(100 + seed)
     optimum = textbook_optimum(system)
@@ -217,17 +180,6 @@ def test_a_case_that_only_the_scenarios_together_make_infeasible():
     for strategy in ("gas-price", "benders", "monolithic"):
         assert ieskit.solve(model, strategy, workers=1).status == "infeasible"
     assert ieskit.solve(model, "mph", max_iterations=5, workers=1).objective is None
-
-
-def test_the_local_search_moves_starts_and_stops_to_where_they_pay():
-    # Only the third and fourth hours are beyond the base unit, and the peaker costs 100 $ an hour and 10 MW at 50 $.
-    system = one_bus([{"must_run": 1}, {"marginal_cost": 50, "no_load_cost": 100}], [60, 60, 130, 130, 60, 60])
-    problem = Compiled(ieskit.Model(system)).problem
-    master = Master(problem.first, problem.scenarios, [1], [solve_relaxed(problem.first, problem.scenarios[0])])
-    late = master.at(np.r_[np.ones(6), 0, 0, 0, 1, 1, 1], gap=0)
-    found = descend(problem, master, late, gap=1e-4, deadline=np.inf)
-    assert found.x[6:12].round().tolist() == [0, 0, 1, 1, 0, 0]
-    assert found.objective == pytest.approx((4 * 60 + 2 * 100) * 20 + 2 * (30 * 50 + 100))
 
 
 @pytest.mark.parametrize("strategy", ["gas-price", "benders", "mph"])

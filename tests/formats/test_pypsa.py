@@ -135,7 +135,7 @@ def pypsa_network(hours):
     return n
 
 
-@pytest.mark.parametrize("hours", [1, 2])
+@pytest.mark.parametrize("hours", [2, pytest.param(1, marks=pytest.mark.slow)])
 def test_pypsas_own_objective(hours, tmp_path):
     network = pypsa_network(hours)
     path = tmp_path / ("network.nc" if hours == 1 else "network")

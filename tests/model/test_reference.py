@@ -6,8 +6,8 @@ from systems import TINY_ALL_ON, TINY_OPTIMUM, shared
 
 import ieskit
 
-CASES = ["tiny", "paper-1", "paper-2", "paper-2-given-pressures", "rts24", "rts24-cold"]
-CASES += [pytest.param("ieee118", marks=pytest.mark.slow)]
+CASES = ["tiny", "paper-2", "rts24-cold"]
+CASES += [pytest.param(c, marks=pytest.mark.slow) for c in ("paper-1", "paper-2-given-pressures", "rts24", "ieee118")]
 
 
 def test_the_bundled_tiny_case(tiny_model, tiny_result):
@@ -33,7 +33,7 @@ def test_a_dispatch_matches_the_reference(case):
     [
         ("paper-2", "mph", 1e-4),
         pytest.param("paper-1", "gas-price", 1e-4, marks=pytest.mark.slow),
-        ("rts24", "auto", 1e-4),
+        pytest.param("rts24", "auto", 1e-4, marks=pytest.mark.slow),
     ],
 )
 def test_a_full_size_solve_reaches_the_optimum(case, strategy, within):

@@ -137,7 +137,7 @@ def test_prices_are_finite_differences_of_each_scenarios_cost(tiny, tiny_result,
     assert price == pytest.approx(slope, rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [3, pytest.param(0, marks=pytest.mark.slow)])
 def test_the_quick_arithmetic_states_what_linopys_own_does(seed, monkeypatch):
     def stated(model):
         x = np.append(np.random.default_rng(0).random(model.linopy.nvars), 0)

@@ -99,5 +99,5 @@ def test_the_check_imports_nothing_of_the_model():
 
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in Path(rules.__file__).parent.glob("*.py")]
     imports = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    ours = {module for module in imports if "ieskit" in module and "analysis.rules" not in module}
+    ours = {module for module in imports if "ieskit" in module and "results.rules" not in module}
     assert ours == {"ieskit.results.record", "ieskit.errors", "ieskit.system.schema", "ieskit.tolerances"}

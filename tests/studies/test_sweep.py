@@ -78,6 +78,7 @@ print(json.dumps([found.objective.values.round(3).tolist(), found.reused.values.
 
 
 @pytest.mark.skipif(available_cores() < 2, reason="with one core a sweep starts no processes")
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_is_killed_half_way_leaves_no_process_and_resumes(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     (tmp_path / "wait").touch()

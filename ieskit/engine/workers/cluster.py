@@ -46,7 +46,9 @@ class _Worker:
 class Cluster(ExitStack):
     def __init__(self, problem: Problem, client: Any, deadline: float) -> None:
         super().__init__()
-        self.problem, self.deadline, self.name = problem, deadline, f"ieskit-{uuid.uuid4().hex}"
+        self.problem = problem
+        self.deadline = deadline
+        self.name = f"ieskit-{uuid.uuid4().hex}"
         self.bytes_sent = 0  # either way
         self.threads: dict[str, int] = {}  # by the address of each usable worker
         self._refused: set[str] = set()
@@ -64,7 +66,8 @@ class Cluster(ExitStack):
         self.callback(self._leave)
 
     def map(self, task: Callable, calls: Sequence[tuple], needs: Sequence[Group], sticky: bool) -> list[Reply]:
-        packed, groups = [cloudpickle.dumps((task, call)) for call in calls], [tuple(map(int, g)) for g in needs]
+        packed = [cloudpickle.dumps((task, call)) for call in calls]
+        groups = [tuple(map(int, g)) for g in needs]
         # A call is known by its first scenario. One that needs all or none can go anywhere.
         keys = [g[0] if 0 < len(g) < len(self.problem.scenarios) else -1 - n for n, g in enumerate(groups)]
         if sticky:
@@ -126,7 +129,8 @@ class Cluster(ExitStack):
 
     def _settle(self, keys: list[int]) -> None:
         """Give these keys homes, moving as few as will spread them evenly over the threads."""
-        unique, total = list(dict.fromkeys(keys)), sum(self.threads.values())
+        unique = list(dict.fromkeys(keys))
+        total = sum(self.threads.values())
         load: Counter[str] = Counter()
         homeless = []
         for key in unique:
@@ -142,7 +146,8 @@ class Cluster(ExitStack):
         """Send what the worker lacks, then the call or, without one, the sticky calls that it has not made."""
         if address not in self._workers:
             self._workers[address] = _Worker(self._submit(address, "problem", _open, (self.name, self._shared)))
-        worker, scenarios = self._workers[address], self.problem.scenarios
+        worker = self._workers[address]
+        scenarios = self.problem.scenarios
         if new := [s for s in group if s not in worker.scenarios]:
             differences = pickle.dumps({s: _differences(scenarios[s], scenarios[0]) for s in new})
             worker.scenarios |= dict.fromkeys(new, self._submit(address, "scenarios", pickle.loads, differences))
@@ -173,7 +178,8 @@ def _differences(program: Program, template: Program) -> dict[str, Any]:
 
 def _shared_part(problem: Problem) -> bytes:
     """What every worker gets: the first stage, and the first scenario as the pattern for the others."""
-    mean, skeleton = problem.mean() if problem.mean_is_bound else None, copy.copy(problem)
+    mean = problem.mean() if problem.mean_is_bound else None
+    skeleton = copy.copy(problem)
     object.__setattr__(skeleton, "scenarios", _Scenarios(len(problem.scenarios), {0: problem.scenarios[0]}))
     return pickle.dumps((skeleton, mean))
 

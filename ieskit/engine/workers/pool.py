@@ -27,7 +27,8 @@ class Pool(ExitStack):
 
     def __init__(self, problem: Problem, workers: int | None, client: Any, deadline: float) -> None:
         super().__init__()
-        self.workspace, self.deadline = Workspace(problem), deadline
+        self.workspace = Workspace(problem)
+        self.deadline = deadline
         self.seconds: dict[str, float] = defaultdict(float)
         self._count = min(workers or available_cores(), available_cores())
         self.cluster = None
@@ -64,7 +65,8 @@ class Pool(ExitStack):
         return [reply.answer for reply in replies]
 
     def _on_threads(self, task: Callable, calls: Sequence[tuple]) -> list[Reply]:
-        was_unfinished, self._unfinished = self._unfinished, True
+        was_unfinished = self._unfinished
+        self._unfinished = True
         futures = [self._threads.submit(self.workspace.perform, task, call) for call in calls]
         replies = [halt.wait_for(future, self.deadline) for future in futures]
         self._unfinished = was_unfinished

@@ -46,7 +46,8 @@ def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str,
 def dispatch_some(
     workspace: Workspace, scenarios: range, first_stage: np.ndarray, likely: np.ndarray, deadline: float
 ) -> list[Solution]:
-    problem, solutions = workspace.problem, []
+    problem = workspace.problem
+    solutions = []
     for number in scenarios:
         with _naming(problem, number):
             solutions.append(dispatch(problem.scenarios[number], first_stage, likely, deadline))

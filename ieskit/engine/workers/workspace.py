@@ -22,7 +22,8 @@ class Workspace:
     """The problem, and what has been built from it here. Any worker can build it again."""
 
     def __init__(self, problem: Problem, mean: Program | None = None) -> None:
-        self.problem, self.halt = problem, Halt()
+        self.problem = problem
+        self.halt = Halt()
         self._built: dict[Hashable, Any] = {} if mean is None else {"mean": mean}
         self._locks: dict[Hashable, threading.Lock] = {}
 

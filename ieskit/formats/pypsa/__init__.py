@@ -16,7 +16,7 @@ from ieskit.formats.pypsa.equipment import add_lines, add_links, add_stores
 from ieskit.formats.pypsa.fields import HONOURED, Components, report_other_components
 from ieskit.formats.pypsa.generators import add_generators
 from ieskit.formats.reading import Reading
-from ieskit.support.limits import require_within
+from ieskit.limits import require_within
 
 BASE_MVA = 100.0
 
@@ -45,7 +45,8 @@ def read_pypsa(network: Any) -> Reading:
         raise InputError("The PyPSA network has investment periods. Make a network of one period.")
     require_within("time steps", len(network.snapshots), "The PyPSA network")
     reading = Reading({"name": network.name or "pypsa", "step_hours": _step_hours(network), "base_mva": BASE_MVA})
-    rows, probability = _time(reading, network.snapshots), np.ones(1)
+    rows = _time(reading, network.snapshots)
+    probability = np.ones(1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         n = network.copy() if getattr(network, "_model", None) is None else _without_model(network)
@@ -97,7 +98,8 @@ def _time(reading: Reading, snapshots: pd.Index) -> pd.Index:
 
 def _without_model(network: Any) -> Any:
     """PyPSA refuses to copy a network that holds a solved model."""
-    model, network._model = network._model, None
+    model = network._model
+    network._model = None
     try:
         return network.copy()
     finally:

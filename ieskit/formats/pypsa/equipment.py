@@ -23,7 +23,8 @@ def add_lines(reading: Reading, lines: pd.DataFrame, transformers: pd.DataFrame,
     is_ac = b.bus0.map(carrier.groupby(grid).transform("first")) == "AC"
     reactance = b.x_pu_eff.where(is_ac, b.r_pu_eff) * reading.parts["base_mva"]
 
-    is_short, is_open = reactance == 0, ~np.isfinite(reactance) | (b.bus0 == b.bus1)
+    is_short = reactance == 0
+    is_open = ~np.isfinite(reactance) | (b.bus0 == b.bus1)
     least = SHORT * min(reactance[~is_short & ~is_open].abs(), default=1.0)
     reading.note(
         f"An x of 0, or an r of 0 between buses whose carrier is not AC, is taken as {least:g}", b.index[is_short]
@@ -61,7 +62,8 @@ def add_links(reading: Reading, links: pd.DataFrame) -> None:
 
 
 def add_stores(reading: Reading, storage_units: Components, e: pd.DataFrame) -> None:
-    s, inflow = storage_units.fixed, storage_units.series["inflow"]
+    s = storage_units.fixed
+    inflow = storage_units.series["inflow"]
     units = {"bus": s.bus, "level_max": in_units_of(s.max_hours, s.p_nom), "standing_loss": s.standing_loss}
     units |= {"charge_max": in_units_of(-s.p_min_pu, s.p_nom), "discharge_max": in_units_of(s.p_max_pu, s.p_nom)}
     units |= {"charge_efficiency": s.efficiency_store, "discharge_efficiency": s.efficiency_dispatch}

@@ -54,7 +54,8 @@ def _limits(reading: Reading, generators: Components) -> tuple[pd.DataFrame, pd.
     g, series = generators.fixed, generators.series
     low, high = (in_units_of(series[share], g.p_nom) for share in ("p_min_pu", "p_max_pu"))
     for name in generators.curves:
-        low[name], high[name] = low[name].clip(lower=0), high[name].clip(upper=g.p_nom[name])
+        low[name] = low[name].clip(lower=0)
+        high[name] = high[name].clip(upper=g.p_nom[name])
     is_set = series["p_set"].notna().any()
     reading.note("p_set is left out, for the committable generators", g.index[is_set & g.committable])
     given = series["p_set"].mul(np.where(g.committable, np.nan, 1))
@@ -75,7 +76,8 @@ def _limits(reading: Reading, generators: Components) -> tuple[pd.DataFrame, pd.
 
 
 def _units(g: pd.DataFrame, step: float) -> pd.DataFrame:
-    size, is_free = g.p_nom * g.sign.abs(), g.committable
+    size = g.p_nom * g.sign.abs()
+    is_free = g.committable
     units = pd.DataFrame({"bus": g.bus, "technology": g.carrier, "must_run": ~is_free})
     for way, event in (("up", "start_up"), ("down", "shut_down")):
         shares = g[[f"ramp_limit_{way}", f"ramp_limit_{event}"]]
@@ -113,7 +115,8 @@ def _add_curves(reading: Reading, curves: dict[str, pd.DataFrame], g: pd.DataFra
     """Each marginal cost holds up to its breakpoint. The first goes into `cost`."""
     bent = []
     for name, curve in curves.items():
-        output, unit = curve.p_pu.to_numpy() * g.p_nom[name], {"name": name}
+        output = curve.p_pu.to_numpy() * g.p_nom[name]
+        unit = {"name": name}
         totals = np.r_[0, np.cumsum(np.diff(output) * curve.marginal_cost.to_numpy()[1:])]
         if reading.add_cost_curve(unit, output * g.sign[name], totals):
             bent.append(name)

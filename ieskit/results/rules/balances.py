@@ -9,7 +9,8 @@ from ieskit.tolerances import CHECK_COST
 
 
 def _balance(v: Values, carrier: str, table: str, unit: str) -> Iterator[Rule]:
-    load, unserved = (v.series(f"{carrier}_load", table), v.variable(f"unserved_{carrier}", table))
+    load = v.series(f"{carrier}_load", table)
+    unserved = v.variable(f"unserved_{carrier}", table)
     yield Rule(f"unserved_{carrier}", table, unit, outside(unserved, 0, np.maximum(load, 0)))
     yield Rule(f"{carrier}_balance", table, unit, abs(_supplied(v, carrier, table) + unserved - load))
     price = np.nan_to_num(v.table(table).unserved_cost, nan=getattr(v.system, f"unserved_{carrier}_cost") or 0)
@@ -36,8 +37,11 @@ def heat_nodes(v: Values) -> Iterator[Rule]:
 
 
 def reserve_zones(v: Values) -> Iterator[Rule]:
-    u, zones, held = v.table("units"), v.table("reserve_zones"), v.variable("reserve", "units")
-    lacking, zone = v.variable("reserve_shortfall", "reserve_zones"), v.table("buses").reserve_zone
+    u = v.table("units")
+    zones = v.table("reserve_zones")
+    held = v.variable("reserve", "units")
+    lacking = v.variable("reserve_shortfall", "reserve_zones")
+    zone = v.table("buses").reserve_zone
     if len(lacking) == 1 and (zone == "").all():
         zone = np.full(zone.shape, v.system.reserve_zones.index[0], object)
     v.supply("reserve_zones", zone[v.rows("buses", u.bus)], held)
@@ -62,7 +66,8 @@ def _supplied(v: Values, carrier: str, table: str) -> np.ndarray:
 
 def costs(v: Values) -> Iterator[Rule]:
     """So is a kind of cost that the user added."""
-    result, expected = v.result, {kind: float(v.probability @ each) for kind, each in v.costs.items()}
+    result = v.result
+    expected = {kind: float(v.probability @ each) for kind, each in v.costs.items()}
     assert result.objective is not None
     tolerance = CHECK_COST * max(sum(map(abs, expected.values())), 1)
     misstated = [abs(cost - result.costs.get(kind, 0)) for kind, cost in expected.items() if kind != "pressure_drop"]

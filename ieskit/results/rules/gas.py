@@ -8,7 +8,8 @@ from ieskit.results.rules.values import Rule, Values, before, outside
 
 
 def wells(v: Values) -> Iterator[Rule]:
-    well, production = v.table("wells"), v.variable("production", "wells")
+    well = v.table("wells")
+    production = v.variable("production", "wells")
     yield Rule("well_limits", "wells", "kSm³/h", outside(production, well.production_min, well.production_max))
     v.supply("gas_nodes", well.gas_node, production)
     v.pay("gas_production", v.series("well_cost", "wells") * production)
@@ -33,7 +34,8 @@ def storages(v: Values) -> Iterator[Rule]:
 
 
 def power_to_gas(v: Values) -> Iterator[Rule]:
-    plant, drawn = v.table("power_to_gas"), v.variable("power_to_gas", "power_to_gas")
+    plant = v.table("power_to_gas")
+    drawn = v.variable("power_to_gas", "power_to_gas")
     yield Rule("power_to_gas_limits", "power_to_gas", "MW", outside(drawn, 0, plant.p_max))
     v.supply("buses", plant.bus, -drawn)
     v.supply("gas_nodes", plant.gas_node, plant.gas_per_mwh * drawn)
@@ -41,7 +43,8 @@ def power_to_gas(v: Values) -> Iterator[Rule]:
 
 
 def boilers(v: Values) -> Iterator[Rule]:
-    boiler, heat = v.table("boilers"), v.variable("boiler_heat", "boilers")
+    boiler = v.table("boilers")
+    heat = v.variable("boiler_heat", "boilers")
     yield Rule("boiler_limits", "boilers", "MW", outside(heat, 0, boiler.heat_max))
     v.supply("heat_nodes", boiler.heat_node, heat)
     v.supply("gas_nodes", boiler.gas_node, -np.nan_to_num(boiler.gas_per_mwh) * heat)

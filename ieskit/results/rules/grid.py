@@ -11,7 +11,8 @@ from ieskit.results.rules.values import Rule, Values, before, outside
 
 
 def wind(v: Values) -> Iterator[Rule]:
-    farms, curtailed = v.table("wind_farms"), v.variable("curtailment", "wind_farms")
+    farms = v.table("wind_farms")
+    curtailed = v.variable("curtailment", "wind_farms")
     available = v.series("wind", "wind_farms")
     yield Rule(
         "curtailment",
@@ -24,7 +25,9 @@ def wind(v: Values) -> Iterator[Rule]:
 
 
 def lines(v: Values) -> Iterator[Rule]:
-    line, flow, angle = v.table("lines"), v.variable("line_flow", "lines"), v.variable("angle", "buses")
+    line = v.table("lines")
+    flow = v.variable("line_flow", "lines")
+    angle = v.variable("angle", "buses")
     difference = angle[v.rows("buses", line.from_bus)] - angle[v.rows("buses", line.to_bus)]
     yield Rule(
         "dc_flow",
@@ -44,9 +47,12 @@ def lines(v: Values) -> Iterator[Rule]:
 
 def _overloads_after_outages(v: Values, flow: np.ndarray) -> np.ndarray:
     """The DC flow solved again without each line, and the worst overload that any line then has."""
-    line, count, buses = v.table("lines"), len(flow), len(v.system.buses)
+    line = v.table("lines")
+    count = len(flow)
+    buses = len(v.system.buses)
     start, end = (sp.eye_array(buses, format="csr")[v.rows("buses", bus)] for bus in (line.from_bus, line.to_bus))
-    limit, worst = np.where(np.isnan(line.emergency_capacity), line.capacity, line.emergency_capacity), 0 * flow
+    limit = np.where(np.isnan(line.emergency_capacity), line.capacity, line.emergency_capacity)
+    worst = 0 * flow
     islands = connected_components(start.T @ end, directed=False)[0]
     for failed in np.flatnonzero(line.may_fail):
         rest = np.arange(count) != failed
@@ -62,23 +68,27 @@ def _overloads_after_outages(v: Values, flow: np.ndarray) -> np.ndarray:
 
 
 def links(v: Values) -> Iterator[Rule]:
-    link, flow = v.table("links"), v.variable("link_flow", "links")
+    link = v.table("links")
+    flow = v.variable("link_flow", "links")
     yield Rule("link_limits", "links", "MW", outside(flow, link.flow_min, link.flow_max))
-    forward, backward = np.maximum(flow, 0), np.maximum(-flow, 0)
+    forward = np.maximum(flow, 0)
+    backward = np.maximum(-flow, 0)
     v.supply("buses", link.from_bus, link.efficiency * backward - forward)
     v.supply("buses", link.to_bus, link.efficiency * forward - backward)
     v.pay("links", link.cost * abs(flow))
 
 
 def heat_pumps(v: Values) -> Iterator[Rule]:
-    pump, heat = v.table("heat_pumps"), v.variable("heat_pump_heat", "heat_pumps")
+    pump = v.table("heat_pumps")
+    heat = v.variable("heat_pump_heat", "heat_pumps")
     yield Rule("heat_pump_limits", "heat_pumps", "MW", outside(heat, 0, pump.heat_max))
     v.supply("heat_nodes", pump.heat_node, heat)
     v.supply("buses", pump.bus, -heat / pump.cop)
 
 
 def batteries(v: Values) -> Iterator[Rule]:
-    s, inflow = v.table("batteries"), v.series("battery_inflow", "batteries")
+    s = v.table("batteries")
+    inflow = v.series("battery_inflow", "batteries")
     if len(v.system.battery_inflow.columns):
         spill = v.variable("battery_spill", "batteries")
         yield Rule("battery_spill", "batteries", "MW", outside(spill, 0, np.maximum(inflow, 0)))

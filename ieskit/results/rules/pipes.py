@@ -11,11 +11,14 @@ from ieskit.tolerances import ACCEPTED_FLOW_ERROR
 
 
 def pipes(v: Values) -> Iterator[Rule]:
-    p, nodes, gas = v.table("pipes"), v.table("gas_nodes"), v.system.gas
+    p = v.table("pipes")
+    nodes = v.table("gas_nodes")
+    gas = v.system.gas
     flow, pressure = v.variable("gas_flow", "pipes"), v.variable("pressure", "gas_nodes")
     start, end = v.rows("gas_nodes", p.from_node), v.rows("gas_nodes", p.to_node)
     # Equations (12) and (15), from SI units to bar, hours and thousands of cubic metres.
-    rtz, metres = gas["gas_constant"] * gas["temperature"] * gas["compressibility"], 1000 * p.length_km
+    rtz = gas["gas_constant"] * gas["temperature"] * gas["compressibility"]
+    metres = 1000 * p.length_km
     k = 3.6e5 * np.pi / 4 * np.sqrt(p.diameter_m**5 / (metres * p.friction * rtz * gas["density"] ** 2))
     k = np.where(np.isnan(p.flow_constant), k, p.flow_constant)
     volume = 100 * np.pi / 4 * p.diameter_m**2 * metres / (rtz * gas["density"])
@@ -44,7 +47,8 @@ def pipes(v: Values) -> Iterator[Rule]:
         return np.where(forward, at_nodes[start], at_nodes[end]), np.where(forward, at_nodes[end], at_nodes[start])
 
     inlet, outlet = along(pressure)
-    drop, flow_along = inlet - outlet, np.where(forward, flow, -flow) / k
+    drop = inlet - outlet
+    flow_along = np.where(forward, flow, -flow) / k
     # Only a relaxation may mix the two directions. Any other flow is held to the law along its own.
     is_mixed = is_open & (not v.result.exact and v.result.pipe_law["name"] != "Piecewise")
     for rule in _pipe_law(v, flow_along, along, pressure):
@@ -52,10 +56,8 @@ def pipes(v: Values) -> Iterator[Rule]:
     if is_mixed.any():
         drop = np.where(is_mixed, v.variable("pressure_drop", "pipes"), drop)
         yield Rule("hull", "pipes", "bar", np.where(is_mixed, _off_hull(v, flow_along, inlet, outlet, drop), 0))
-    high, low = (
-        np.where(flow >= 0, pressure[start], pressure[end]),
-        np.where(flow >= 0, pressure[end], pressure[start]),
-    )
+    high = np.where(flow >= 0, pressure[start], pressure[end])
+    low = np.where(flow >= 0, pressure[end], pressure[start])
     error = abs(high - np.sqrt(low**2 + (flow / k) ** 2))
     yield Rule("weymouth", "pipes", "bar", error, ACCEPTED_FLOW_ERROR if v.result.exact else np.inf)
     if v.result.pipe_law["pressure_drop_cost"]:
@@ -64,7 +66,8 @@ def pipes(v: Values) -> Iterator[Rule]:
 
 def _pipe_law(v: Values, flow: np.ndarray, along: Any, pressure: np.ndarray) -> Iterator[Rule]:
     """The flow is along the pipe's direction and divided by K, so in bar."""
-    law, nodes = v.result.pipe_law, v.table("gas_nodes")
+    law = v.result.pipe_law
+    nodes = v.table("gas_nodes")
     (inlet, outlet), (inlet_min, outlet_min), (inlet_max, outlet_max) = map(
         along, (pressure, nodes.pressure_min, nodes.pressure_max)
     )
@@ -94,7 +97,8 @@ def _off_hull(v: Values, flow: np.ndarray, inlet: np.ndarray, outlet: np.ndarray
     Each direction's flow is at most √(its drop · (inlet + outlet)), and by the chord at least its drop.
     """
     onward, back = (drop + inlet - outlet) / 2, (drop - inlet + outlet) / 2
-    chord, total = v.result.pipe_law.get("chord", False), np.maximum(inlet + outlet, 1e-9)
+    chord = v.result.pipe_law.get("chord", False)
+    total = np.maximum(inlet + outlet, 1e-9)
     return np.maximum(
         np.maximum(chord * back + flow, 0) ** 2 / total - onward,
         np.maximum(chord * onward - flow, 0) ** 2 / total - back,

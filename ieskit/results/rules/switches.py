@@ -38,7 +38,8 @@ def regulators(v: Values) -> Iterator[Rule]:
 
 def valves(v: Values) -> Iterator[Rule]:
     valve, flow, start, end = _branch(v, "valves", "valve_flow")
-    is_switched, size = valve.switchable == 1, v.size("kSm³/h")
+    is_switched = valve.switchable == 1
+    size = v.size("kSm³/h")
     least = np.where(valve.flow_min > -np.inf, valve.flow_min, -valve.flow_max)
     passing = outside(flow, least, valve.flow_max)
     either = outside(flow, np.minimum(least, 0), valve.flow_max)
@@ -102,7 +103,9 @@ def _mode_rule(v: Values, kind: str, violation: np.ndarray) -> Rule:
 
 def _branch(v: Values, table: str, name: str) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
     """Moves a table's flow between its nodes. Returns the table, the flow and the pressures at its ends."""
-    branch, flow, pressure = v.table(table), v.variable(name, table), v.variable("pressure", "gas_nodes")
+    branch = v.table(table)
+    flow = v.variable(name, table)
+    pressure = v.variable("pressure", "gas_nodes")
     v.supply("gas_nodes", branch.from_node, -flow)
     v.supply("gas_nodes", branch.to_node, flow)
     return branch, flow, pressure[v.rows("gas_nodes", branch.from_node)], pressure[v.rows("gas_nodes", branch.to_node)]

@@ -8,12 +8,15 @@ from ieskit.results.rules.values import Rule, Values, before, outside
 
 
 def units(v: Values) -> Iterator[Rule]:
-    u, power, state = v.table("units"), v.variable("power", "units"), v.array(v.result.commitment, "units")
+    u = v.table("units")
+    power = v.variable("power", "units")
+    state = v.array(v.result.commitment, "units")
     yield Rule("commitment", "units", "", np.minimum(abs(state), abs(state - 1)), 0)
     on = state > 0.5
     has_past = ~np.isnan(u.initial_hours) | ~np.isnan(u.initial_output)
     was_on = before(on, np.where(has_past, (u.initial_hours > 0) | (u.initial_output > 0), on[:, :1]))
-    least, most = np.maximum(u.p_min, v.series("unit_min", "units")), np.minimum(u.p_max, v.series("unit_max", "units"))
+    least = np.maximum(u.p_min, v.series("unit_min", "units"))
+    most = np.minimum(u.p_max, v.series("unit_max", "units"))
     is_out = (most == 0).all(axis=(1, 2), keepdims=True)  # all day, so its past does not hold it on
     u.initial_output = np.where(is_out, np.nan, u.initial_output)
     u.initial_hours = np.where(is_out & (u.p_min > 0) & (u.initial_hours > 0), np.inf, u.initial_hours)
@@ -39,7 +42,8 @@ def units(v: Values) -> Iterator[Rule]:
     held = np.nan_to_num(abs(u.initial_hours[:, 0]), nan=np.inf, posinf=np.inf)
     short, since = np.zeros(on.shape), np.zeros(on.shape)
     for t in range(len(v.time)):  # held is the time in the present state
-        changes, since[:, t] = on[:, t] != was_on[:, t], held
+        changes = on[:, t] != was_on[:, t]
+        since[:, t] = held
         short[:, t] = np.where(changes, np.where(was_on[:, t], u.min_up[:, 0], u.min_down[:, 0]) - held, 0)
         held = np.where(changes, 0, held) + v.step
     yield Rule("min_up", "units", "h", np.where(was_on, short, 0), 1e-6)
@@ -60,9 +64,11 @@ def _reserve(v: Values) -> np.ndarray | float:
 
 def _bends(v: Values, power: np.ndarray) -> np.ndarray:
     """What the segments of each unit's curve cost beyond its first marginal cost."""
-    extra, units = np.zeros(power.shape), v.system.units
+    extra = np.zeros(power.shape)
+    units = v.system.units
     for name, curve in v.system.cost_segments.sort_values("from_output").groupby("unit"):
-        row, ends = units.index.get_loc(name), [*curve.from_output[1:], np.inf]
+        row = units.index.get_loc(name)
+        ends = [*curve.from_output[1:], np.inf]
         for start, end, price in zip(curve.from_output, ends, curve.marginal_cost, strict=True):
             extra[row] += (price - units.marginal_cost[name]) * np.clip(power[row] - start, 0, end - start)
     return extra
@@ -77,8 +83,12 @@ def _start_prices(v: Values, hours_off: np.ndarray) -> np.ndarray:
 
 
 def combined_plants(v: Values) -> Iterator[Rule]:
-    c, u, heat = v.table("chp"), v.table("units"), v.variable("chp_heat", "chp")
-    unit, lost, power = v.rows("units", c.unit), c.power_loss * heat, v.variable("power", "units")
+    c = v.table("chp")
+    u = v.table("units")
+    heat = v.variable("chp_heat", "chp")
+    unit = v.rows("units", c.unit)
+    lost = c.power_loss * heat
+    power = v.variable("power", "units")
     most = np.where(v.array(v.result.commitment, "units"), np.minimum(u.p_max, v.series("unit_max", "units")), 0)
     yield Rule("chp_heat", "chp", "MW", outside(heat, 0, np.minimum(c.heat_max, c.heat_per_mwh * power[unit])))
     yield Rule("chp_capacity", "chp", "MW", lost - (most - power - _reserve(v))[unit])

@@ -36,8 +36,10 @@ class Values:
     """A result's tables and variables as arrays, and the sums that several rules add to."""
 
     def __init__(self, result: Record) -> None:
-        self.result, self.system = result, result.energy_system()
-        self.time, self.step = list(self.system.time), self.system.step_hours
+        self.result = result
+        self.system = result.energy_system()
+        self.time = list(self.system.time)
+        self.step = self.system.step_hours
         self.scenarios = list(self.system.probability.scenario.values)
         shape = (len(self.time), len(self.scenarios))
         self.supplied = {

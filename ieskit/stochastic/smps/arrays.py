@@ -35,7 +35,8 @@ class ScenarioArrays:
         self.probability = np.array([outcome.probability for outcome in scenarios.values()])
         self.column = _numbered([*first_columns, *core.integer])
         self.row = _numbered(row for row in [*first_rows, *core.senses] if core.senses[row] != "N")
-        self.columns, self.rows = len(set(first_columns)), len(self.row.keys() & set(first_rows))
+        self.columns = len(set(first_columns))
+        self.rows = len(self.row.keys() & set(first_rows))
 
         changed = (at for outcome in scenarios.values() for vector, at in outcome.changes if vector == "entries")
         self.place = _numbered(at for at in [*core.entries, *changed] if at[0] in self.row)
@@ -61,9 +62,12 @@ class ScenarioArrays:
     def _set(self, scenario: tuple[int, ...], vector: str, name: Any, value: float) -> None:
         """What is in a free row other than the objective has no effect."""
         if vector == "entries" and name[0] == self.core.objective:
-            vector, name = "cost", name[1]
+            vector = "cost"
+            name = name[1]
         elif vector == "RHS" and name == self.core.objective:
-            vector, name, value = "constant", "", -value
+            vector = "constant"
+            name = ""
+            value = -value
         if name in self._numbers[vector]:
             self.data[vector][*scenario, self._numbers[vector][name]] = value
 
@@ -87,7 +91,8 @@ class ScenarioArrays:
 
     def _add_variables(self, model: linopy.Model) -> np.ndarray:
         """Returns linopy's label of each column in each scenario."""
-        names, labels = np.array(list(self.column), object), np.zeros(self.data["cost"].shape, int)
+        names = np.array(list(self.column), object)
+        labels = np.zeros(self.data["cost"].shape, int)
         integer = np.array([self.core.integer[name] for name in names])
         for is_first, whole in product((True, False), repeat=2):
             if (chosen := ((np.arange(len(names)) < self.columns) == is_first) & (integer == whole)).any():
@@ -95,13 +100,15 @@ class ScenarioArrays:
                 coords = [self.index, pd.Index(names[chosen], object, name=f"{name}_column")]
                 lower, upper = (xr.DataArray(self.data[side][:, chosen], coords) for side in ("lower", "upper"))
                 if is_first:
-                    lower, upper = lower.isel(scenario=0, drop=True), upper.isel(scenario=0, drop=True)
+                    lower = lower.isel(scenario=0, drop=True)
+                    upper = upper.isel(scenario=0, drop=True)
                 labels[:, chosen] = model.add_variables(lower, upper, name=name, integer=whole).labels
         return labels
 
     def _add_rows(self, model: linopy.Model, labels: np.ndarray) -> None:
         """linopy pads the rows of one constraint to the longest, so rows of like length go together."""
-        names, senses = np.array(list(self.row), object), np.array([self.core.senses[row] for row in self.row])
+        names = np.array(list(self.row), object)
+        senses = np.array([self.core.senses[row] for row in self.row])
         row_of, column_of = np.array([(self.row[r], self.column[c]) for r, c in self.place], int).reshape(-1, 2).T
         if (crossing := (row_of < self.rows) & (column_of >= self.columns)).any():
             raise InputError(f'{self.label}: the first-stage row "{names[row_of[crossing][0]]}" has a later column.')

@@ -39,7 +39,8 @@ def cards(text: str, label: str, sections: Collection[str], with_value: Collecti
     for number, line in enumerate(text.split("\n"), 1):
         if not (words := line.split()) or line.startswith("*"):
             continue
-        head, place = words[0].upper(), f"{label}, row {number}"
+        head = words[0].upper()
+        place = f"{label}, row {number}"
         is_flush = not line[0].isspace()
         if head == "ENDATA" and len(words) == 1:
             return

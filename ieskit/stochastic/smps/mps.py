@@ -140,7 +140,8 @@ def row_limits(sense: np.ndarray, side: np.ndarray, width: np.ndarray) -> tuple[
     reach = np.where(np.isnan(width), np.where(sense == "E", 0, np.inf), np.abs(width))
     goes_down = (sense == "L") | ((sense == "E") & (width < 0))
     with np.errstate(invalid="ignore"):  # ∞ − ∞, for a row that has no limit
-        lower, upper = np.where(goes_down, side - reach, side), np.where(goes_down, side, side + reach)
+        lower = np.where(goes_down, side - reach, side)
+        upper = np.where(goes_down, side, side + reach)
     return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
 

@@ -10,15 +10,18 @@ FOLDS = 10  # a pair of entries may then be 1/cos(π/2¹¹) times too long, whic
 
 def without_cones(program: Program) -> Program:
     """Each pair (a, b) is turned and mirrored, which halves its angle each time, until a is its length."""
-    heads, cone_rows = np.flatnonzero(program.kind == HEAD), program.kind != LINEAR
+    heads = np.flatnonzero(program.kind == HEAD)
+    cone_rows = program.kind != LINEAR
     if not len(heads):
         return program
     tails = np.bincount(program.cone_of_row[cone_rows]) - 1
-    old, added = len(program.cost), int(tails.sum() + 2 * FOLDS * np.maximum(tails - 1, 0).sum())
+    old = len(program.cost)
+    added = int(tails.sum() + 2 * FOLDS * np.maximum(tails - 1, 0).sum())
     # Each value is a row over all columns, with its constant in a last one.
     constant = sp.csr_array(-np.where(cone_rows, program.row_lower, 0)[:, None])
     values = sp.hstack([program.matrix, sp.csr_array((len(cone_rows), added)), constant], format="csr")
-    nonnegative, used = list[sp.csr_array](), old
+    nonnegative = list[sp.csr_array]()
+    used = old
 
     def at_least(*floors: sp.csr_array) -> sp.csr_array:
         nonlocal used
@@ -33,14 +36,18 @@ def without_cones(program: Program) -> Program:
         a = entries[0] if entries else 0 * values[at]
         for b in entries[1:]:
             for angle in np.pi / 2 ** np.arange(2, FOLDS + 2):
-                along, across = np.cos(angle) * a + np.sin(angle) * b, np.cos(angle) * b - np.sin(angle) * a
-                a, b = at_least(along), at_least(across, -across)
+                along = np.cos(angle) * a + np.sin(angle) * b
+                across = np.cos(angle) * b - np.sin(angle) * a
+                a = at_least(along)
+                b = at_least(across, -across)
                 nonnegative.append(along - a)
             nonnegative.append(np.tan(np.pi / 2 ** (FOLDS + 1)) * a - b)
         nonnegative.append(values[at] - a)
 
-    rows, kept = sp.vstack(nonnegative, format="csr"), program.rows(~cone_rows)
-    count, none = rows.shape[0], np.zeros(added, bool)
+    rows = sp.vstack(nonnegative, format="csr")
+    kept = program.rows(~cone_rows)
+    count = rows.shape[0]
+    none = np.zeros(added, bool)
     return Program(
         cost=np.r_[kept.cost, none],
         offset=kept.offset,

@@ -7,12 +7,12 @@ from itertools import product
 from pathlib import Path
 
 from ieskit.errors import InputError, did_you_mean
+from ieskit.limits import require_within
 from ieskit.stochastic.smps.arrays import Changes, Outcome, ScenarioArrays
 from ieskit.stochastic.smps.cards import Card, cards
 from ieskit.stochastic.smps.mps import BOUNDS, DEFAULTS, Mps, bound_limits
 from ieskit.stochastic.two_stage import TwoStage
 from ieskit.support.files import PathLike, expecting, read_text
-from ieskit.support.limits import require_within
 from ieskit.support.memory import require_memory, saying_what_to_reduce
 
 SUFFIXES = {"core": (".cor", ".core", ".mps"), "time": (".tim", ".time"), "stoch": (".sto", ".stoch")}
@@ -31,7 +31,8 @@ def read_smps(path: PathLike) -> TwoStage:
         first_stage = _first_stage(files["time"], core)
     with expecting(files["stoch"], "an SMPS stochastic file"):
         factors = _factors(files["stoch"], core)
-    count, size = math.prod(map(len, factors)), len(core.entries) + len(core.integer)
+    count = math.prod(map(len, factors))
+    size = len(core.entries) + len(core.integer)
     require_within("scenarios", count, files["stoch"].name)
     require_within("components × steps × scenarios", count * size, files["stoch"].name)
     name = Path(path).stem
@@ -56,7 +57,9 @@ def _first_stage(path: Path, core: Mps) -> tuple[list[str], list[str]]:
     found = defaultdict(list)
     for card in cards(read_text(path), path.name, ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")):
         found[card.section[0]].append(card)
-    periods, columns, rows = found.pop("PERIODS", []), list(core.integer), list(core.senses)
+    periods = found.pop("PERIODS", [])
+    columns = list(core.integer)
+    rows = list(core.senses)
     if len(periods) != 2 or not found.keys() <= {"ROWS", "COLUMNS"} or (not found and len(periods[1].words) < 3):
         raise InputError(
             f"{path.name}: it must list two periods, each by its first column and row. Only two stages are read."

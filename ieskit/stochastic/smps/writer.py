@@ -24,7 +24,8 @@ def write_smps(model: Statement, path: PathLike) -> None:
     """Write FILE.cor, FILE.tim and FILE.sto. Cones become polyhedra, which are at most 1.2 millionths larger."""
     model.state_held_back()
     compiled = Compiled(model, rescale=False)
-    problem, size = compiled.problem, len(compiled.problem.first.cost)
+    problem = compiled.problem
+    size = len(compiled.problem.first.cost)
     problem.require_separable()
     if model.risk or model.held_back or not size:
         raise InputError("SMPS is written for a model with a first stage, and without CVaR or lines that may fail.")
@@ -48,7 +49,8 @@ def write_smps(model: Statement, path: PathLike) -> None:
     later = int(np.searchsorted(row, len(problem.first.kind)))
     matrices = [sp.csc_array(program.matrix[row]) for program in programs]
     pattern = sp.csc_array(sum(map(abs, matrices)))
-    core, name = programs[0].but(cost=np.r_[first_cost, programs[0].cost[size:]]), _plain(model.name)
+    core = programs[0].but(cost=np.r_[first_cost, programs[0].cost[size:]])
+    name = _plain(model.name)
 
     def core_lines() -> Iterator[str]:
         yield from (f"NAME {name}", "ROWS", " N COST")
@@ -112,7 +114,9 @@ def _with_limits_as_rows(blocks: list[Program]) -> list[Program]:
 
 def _column_names(compiled: Compiled, count: int) -> list[str]:
     """Such as on(coal,3). A name that is not its own once it is made plain gets its number too."""
-    known, names, seen = compiled.columns.names(), [], {"ONE", "RHS", "M"}
+    known = compiled.columns.names()
+    names = []
+    seen = {"ONE", "RHS", "M"}
     for number, column in enumerate(compiled.elimination.kept):
         name = _plain(known[column][0]) + f"({','.join(map(_plain, known[column][1].values()))})" * bool(
             known[column][1]

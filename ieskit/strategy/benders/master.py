@@ -78,7 +78,8 @@ class CutMaster(Master):
         rows = []
         for scenario, solution in zip(self._problem.scenarios, solutions, strict=True):
             cut = Cut(scenario, solution, np.arange(len(scenario.cost)) >= self._size)
-            slope, constant = cut.slope, cut.constant(scenario)
+            slope = cut.slope
+            constant = cut.constant(scenario)
             if not cut.is_feasibility:
                 slope, constant = slope + scenario.cost, constant + scenario.offset
             rows.append(np.r_[slope[: self._size], constant, cut.is_feasibility])
@@ -86,7 +87,8 @@ class CutMaster(Master):
 
     def _add_cuts(self, cuts: np.ndarray) -> None:
         self._cuts.append(cuts)
-        slopes, constants = cuts[:, :-2], cuts[:, -2]
+        slopes = cuts[:, :-2]
+        constants = cuts[:, -2]
         is_feasibility = cuts[:, -1] > 0
 
         mix = self._mix / self._unit

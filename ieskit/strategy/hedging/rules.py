@@ -43,17 +43,22 @@ def cycling(state: Hedging) -> str | None:
 class Rules:
     """The options `penalty`, `fixing` and `proximal`, ready to be applied to the state."""
 
-    def __init__(self, penalty: Any, fixing: Rule | None = None, proximal: Shape = half_square) -> None:
-        self._penalty, self._fixing, self.proximal = _as_rule(penalty), fixing, proximal
+    def __init__(
+        self, problem: Problem, penalty: Any, fixing: Rule | None = None, proximal: Shape = half_square
+    ) -> None:
+        self._penalty = _as_rule(penalty, problem)
+        self._fixing = fixing
+        self.proximal = proximal
         self._last_penalty = np.zeros(0)
 
     def set_penalty(self, state: Hedging) -> None:
         """While the rule's answer stays the same, a penalty that a hook has changed is left as it is."""
         penalty = _by_decision("penalty", self._penalty(state), state.problem)
-        if not (np.isfinite(penalty) & (penalty >= 0)).all():
-            raise InputError("A penalty must be a finite number of at least 0.")
+        if not np.isfinite(penalty).all():
+            raise InputError("The penalty rule has given something that is not a finite number.")
         if not np.array_equal(penalty, self._last_penalty):
-            state.penalty, self._last_penalty = penalty.copy(), penalty
+            state.penalty = penalty.copy()
+            self._last_penalty = penalty
 
     def set_fixed(self, state: Hedging) -> None:
         """Without a rule, what is fixed is up to the hooks."""
@@ -63,13 +68,16 @@ class Rules:
         state.fixed = _by_decision("fixing", np.nan if values is None else values, state.problem)
 
 
-def _as_rule(penalty: Any) -> Rule:
-    if not callable(penalty):  # a number is for the decisions as the model counts them
-        return lambda state: _by_decision("penalty", penalty, state.problem) * state.problem.units**2
+def _as_rule(penalty: Any, problem: Problem) -> Rule:
+    if not callable(penalty):
+        numbers = _by_decision("penalty", penalty, problem)
+        if not ((numbers > 0) & (numbers < np.inf)).all():
+            raise InputError("penalty must be above 0, or be a rule.")
+        return lambda state: numbers * problem.units**2  # they are for the decisions as the model counts them
     if _takes_state(penalty):
         return penalty
     # A cost for each unit of a decision becomes one for each unit squared, as Watson and Woodruff propose.
-    return lambda state: np.asarray(penalty(state.problem, state.iteration)) * state.stiffness
+    return lambda state: np.asarray(penalty(problem, state.iteration)) * state.stiffness
 
 
 def _takes_state(function: Callable) -> bool:

@@ -24,7 +24,9 @@ class Hedging:
     def __init__(self, run: Run, bundle_size: int = 1, tuning: Tuning | None = None) -> None:
         problem = run.problem
         problem.require_separable()
-        self.run, self.problem, self.tuning = run, problem, Tuning.chosen(tuning)
+        self.run = run
+        self.problem = problem
+        self.tuning = Tuning.chosen(tuning)
         count = math.ceil(len(problem.scenarios) / bundle_size)
         #: The scenarios of each subproblem.
         self.bundles = [range(first, len(problem.scenarios), count) for first in range(count)]

@@ -148,7 +148,8 @@ def _estimate(problem: Problem, scenarios: list[Program], x: np.ndarray, anchor:
 
 def _varying_data(problem: Problem) -> np.ndarray:
     """The limits that differ between scenarios, one row a scenario. Lazy rows only repeat the others'."""
-    one, columns = problem.scenarios[0], []
+    one = problem.scenarios[0]
+    columns = []
     for name in ("lower", "upper", "row_lower", "row_upper"):
         varies = np.zeros(len(getattr(one, name)), bool)
         for scenario in problem.scenarios:

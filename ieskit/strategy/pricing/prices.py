@@ -30,7 +30,9 @@ class Prices:
         priced: np.ndarray | None = None,
         resumable: bool = False,
     ) -> None:
-        self.run, self.problem, self.tuning = run, run.problem, Tuning.chosen(tuning)
+        self.run = run
+        self.problem = run.problem
+        self.tuning = Tuning.chosen(tuning)
         self._keep_congested, self._resumable = keep_congested, resumable
         self.partition = Partition(self.problem, groups, self.tuning)
         self.priced = self.problem.scenarios[0].priced if priced is None else priced

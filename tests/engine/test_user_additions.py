@@ -171,6 +171,7 @@ def test_cvar_with_a_gas_network_matches_a_search_of_its_neighbours(tiny):
     model.set_cvar(0.8, 0.9)
     result = ieskit.solve(model, workers=1, exact=True)
     assert result.status == "optimal" and ieskit.check(result).passed and result.exact
+    assert ieskit.solve(model, "benders", workers=1).objective == pytest.approx(result.relaxed_objective, rel=1e-4)
     for on in (result.commitment, TINY_COMMITMENT, 1):
         neutral = ieskit.evaluate(plain, {"on": on}, workers=1)
         drop = neutral.objective - neutral.expected_cost  # much the same in each scenario

@@ -1,0 +1,82 @@
+"""What ieskit relies on inside linopy. If a new release of linopy breaks it, these tests say where."""
+
+import linopy
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import ieskit
+from ieskit.stochastic import linopy_internals
+from ieskit.stochastic.linopy_internals import PASSAGES, TERM, expression_of, quick_variable, sum_by_group, wrap
+
+ITEMS = pd.Index(["a", "b", "c"], name="item")
+STEPS = pd.Index([1, 2], name="time")
+NUMBERS = xr.DataArray([1.0, 2.0, 3.0], [ITEMS])
+ADVICE = f"with linopy {linopy.__version__}. Adapt ieskit/stochastic/linopy_internals.py."
+# For each function that is wrapped, a public operation that must go through it.
+OPERATIONS = {
+    "to_linexpr": lambda x: x * NUMBERS,
+    "_add_constant": lambda x: 1 * x + NUMBERS,
+    "_multiply_by_constant": lambda x: 1 * x * NUMBERS,
+    "_divide_by_constant": lambda x: 1 * x / NUMBERS,
+    "_broadcast_rhs": lambda x: x <= NUMBERS,
+    "to_constraint": lambda x: x <= NUMBERS,
+    "__matmul__": lambda x: x @ NUMBERS,
+    "merge": lambda x: (x + 2 * x, linopy.merge([1 * x, 2 * x])),
+    "update": lambda x: (x.update(lower=NUMBERS), x.model.add_constraints(x >= 0).update(rhs=NUMBERS)),
+    "fix": lambda x: x.fix(NUMBERS),
+    "where": lambda x: (x.where(NUMBERS > 1), (1 * x).where(NUMBERS > 1)),
+    "groupby": lambda x: (x.groupby(NUMBERS.rename("group")), (1 * x).groupby(NUMBERS.rename("group"))),
+    "sel": lambda x: (x.sel(time=1), (1 * x).sel(time=1)),
+    "add_variables": lambda x: x.model.add_variables(),
+    "add_constraints": lambda x: x.model.add_constraints(x >= 0),
+}
+
+
+@pytest.fixture
+def x():
+    return linopy.Model().add_variables(coords=[ITEMS, STEPS], name="x")
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"), [p for kind in PASSAGES.values() for p in kind], ids=lambda part: getattr(part, "__name__", part)
+)
+def test_linopys_operations_go_through_the_functions_that_are_wrapped(x, owner, name, monkeypatch):
+    calls, function = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *args, **kwargs: calls.append(name) or function(*args, **kwargs))
+    OPERATIONS[name](x)
+    assert calls, f"Labels are no longer checked in {owner.__name__}.{name} {ADVICE}"
+
+
+def test_a_function_that_has_gone_is_named(monkeypatch):
+    monkeypatch.setitem(linopy_internals.PASSAGES, "sums", [(linopy.Variable, "_gone")])
+    with pytest.raises(ieskit.IeskitError, match=r"cannot work with linopy .*: Variable\._gone has gone"):
+        wrap("sums", lambda function: function)
+
+
+def values(expression):
+    """At a point where each variable is 10 to the power of its label, so that every coefficient shows."""
+    terms = expression.coeffs * (10.0**expression.vars).where(expression.vars >= 0, 0)
+    return (terms.sum(TERM) + expression.const).transpose(*sorted(expression.const.dims))
+
+
+def test_quick_arithmetic_gives_what_linopys_own_does(x):
+    def formula(v):
+        return 2 * v - NUMBERS * v + NUMBERS
+
+    quick = formula(quick_variable(x))
+    assert type(quick) is linopy_internals.QuickExpression, f"The quick arithmetic is passed over {ADVICE}"
+    assert values(quick).equals(values(formula(x))), f"The quick arithmetic is wrong {ADVICE}"
+    ours, theirs = quick <= 4, formula(x) <= 4
+    is_same = values(ours.lhs).equals(values(theirs.lhs)) and ((ours.rhs == theirs.rhs) & (ours.sign == "<=")).all()
+    assert is_same, f"The quick constraints are wrong {ADVICE}"
+
+
+def test_expressions_from_arrays_give_what_linopys_own_do(x):
+    group = xr.DataArray(["left", "right", "left"], [ITEMS], name="side")
+    ours = sum_by_group(x + NUMBERS, group, pd.Index(["left", "right"], name="side"))
+    theirs = (x + NUMBERS).groupby(group).sum()
+    assert np.array_equal(values(ours), values(theirs)), f"sum_by_group is wrong {ADVICE}"
+    made = expression_of(x.model, *(array.drop_vars("item").rename(item=TERM) for array in (NUMBERS, x.labels)))
+    assert np.array_equal(values(made), values((NUMBERS * x).sum("item"))), f"expression_of is wrong {ADVICE}"
