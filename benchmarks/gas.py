@@ -39,9 +39,12 @@ def networks(data: Path, scratch: Path) -> Rows:
 
 
 def northeast(data: Path, scratch: Path) -> Rows:
-    """A day of the north-eastern United States."""
-    ieskit.write_case(northeast_day(data), scratch / "northeast")
-    yield "northeast, a day, to 0.1%", _exact(scratch, scratch / "northeast", "--gap", 1e-3, cap=600)
+    """A day of the north-eastern United States, without and with the limits that its grid has on the angles."""
+    day = northeast_day(data)
+    ieskit.write_case(day.replace(lines=day.lines.assign(angle_min=-np.inf, angle_max=np.inf)), scratch / "free")
+    yield "without limits on the angles, to 0.1%", _exact(scratch, scratch / "free", "--gap", 1e-3, cap=600)
+    ieskit.write_case(day, scratch / "northeast")
+    yield "with them, to 0.1%", ours("solve", scratch / "northeast", "--exact", "--gap", 1e-3, cap=600)
 
 
 def northeast_day(data: Path, seed: int = 0) -> ieskit.System:

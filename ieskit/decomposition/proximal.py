@@ -45,4 +45,5 @@ class Proximal(NamedTuple):
     def _slopes(self, knots: np.ndarray) -> np.ndarray:
         """Of the chords from each knot to the next. The last segment has no end, and takes a short one's."""
         ends = np.c_[knots, 1.001 * knots[:, -1]]
-        return self.weights[:, None] * np.diff(self.shape(ends)) / np.abs(np.diff(ends))
+        heights = np.broadcast_to(self.shape(ends), ends.shape)
+        return self.weights[:, None] * np.diff(heights) / np.abs(np.diff(ends))

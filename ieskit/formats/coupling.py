@@ -54,9 +54,9 @@ def couple_by_link_file(joined: Reading, data: dict[str, Any], path: Path) -> No
         delivery = str(entry["delivery"]["id"])
         if unit not in joined.facts["all_units"] or delivery not in joined.facts["all_deliveries"]:
             raise InputError(f'{path.name}, link "{key}": there is no delivery {delivery}, or no generator {unit}.')
-        if (status := entry.get("status", 1)) not in (0, 1):
+        if (status := entry.get("status", 1)) not in (0, 1, "0", "1"):
             raise InputError(f'{path.name}, link "{key}": status is {status!r}, and must be 1 or 0.')
-        if not status or delivery not in deliveries.index or unit not in p_max:
+        if not int(status) or delivery not in deliveries.index or unit not in p_max:
             idle.append(key)
             continue
         square, linear, constant = entry["heat_rate_curve_coefficients"]  # J/s, from MW

@@ -25,7 +25,7 @@ THERMAL = (
 def read_pglib_uc(data: dict[str, Any], path: Path) -> Reading:
     reading = Reading({"name": path.stem, "buses": {"name": [BUS]}})
     steps = len(data["demand"])
-    if steps != data["time_periods"]:
+    if data["time_periods"] not in (steps, str(steps)):
         raise InputError(f"{path.name}: time_periods is {data['time_periods']!r}, but demand has {steps} values.")
     require_within("time steps", steps, path.name)
     thermal = data["thermal_generators"]
