@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ieskit.model.builder import Builder, at
+from ieskit.model.builder import Builder, at, finite
 from ieskit.model.component import Component
 from ieskit.model.network import add_balance, add_shedding
 from ieskit.model.one_way import OneWay
@@ -57,6 +57,8 @@ class Lines(Component):
         flow = m.define("line_flow", lines, difference / (lines.reactance * lines.tap), *_flow_limits(m, lines))
         m.supply("power", lines.from_bus, -flow)
         m.supply("power", lines.to_bus, flow)
+        if lines.overload_cost.notnull().any():
+            _add_overload(m, lines, flow)
         if lines.may_fail.any():
             m.statement.held_back.append(Outages(m.statement, m.system, reference.to_numpy()))
 
@@ -104,14 +106,27 @@ def _carry(m: Builder, links: xr.Dataset, drawn: Linear, source: xr.DataArray, s
     m.cost("links", links.cost * drawn)
 
 
+def _add_overload(m: Builder, lines: xr.Dataset, flow: Linear) -> None:
+    """|flow| ≤ capacity + overload, where that has a price. The same overload widens the line's N-1 limits."""
+    is_priced = lines.overload_cost.notnull()
+    overload = m.variable("line_overload", lines, 0, xr.where(is_priced, np.inf, 0).rename("no overload_cost"))
+    m.cost("overload", lines.overload_cost.fillna(0) * overload)
+    if (is_limited := is_priced & np.isfinite(lines.capacity)).any():
+        capacity = finite(lines.capacity)
+        forward = m.require("line_capacity_forward", flow - overload <= capacity, where=is_limited)
+        backward = m.require("line_capacity_backward", flow + overload >= -capacity, where=is_limited)
+        m.statement.lazy |= {forward.name, backward.name}
+
+
 def _flow_limits(m: Builder, lines: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
-    """In a DC flow, a limit on the difference of the angles is one on the flow."""
+    """The hard limits. In a DC flow, a limit on the difference of the angles is one on the flow."""
+    capacity = lines.capacity.where(lines.overload_cost.isnull(), np.inf)
     if np.isinf(lines.angle_min).all() and np.isinf(lines.angle_max).all():
-        return -lines.capacity, lines.capacity
+        return -capacity, capacity
     per_degree = np.radians(m.system.base_mva) / (lines.reactance * lines.tap)
     ends = [(angle - lines.phase_shift) * per_degree for angle in (lines.angle_min, lines.angle_max)]
-    least = np.maximum(-lines.capacity, np.minimum(*ends))
-    most = np.minimum(lines.capacity, np.maximum(*ends))
+    least = np.maximum(-capacity, np.minimum(*ends))
+    most = np.minimum(capacity, np.maximum(*ends))
     return least.rename("capacity, angle_min"), most.rename("capacity, angle_max")
 
 

@@ -1,7 +1,8 @@
 """N-1 security: after any one line that may fail has done so, the others carry the same injections.
 
 Line l then carries flow[l] + factor[l, k]·flow[k]. There is such a rule for each pair of lines, far too many to
-write down, so a pair joins the model only once a dispatch has broken it.
+write down, so a pair joins the model only once a dispatch has broken it. A line with an `overload_cost` may
+pass its limit by its `line_overload`, which is one variable for all outages.
 """
 
 import warnings
@@ -31,14 +32,17 @@ class Outages:
         self.statement = statement
         self.names = lines.index.to_numpy()
         self.limit = lines.emergency_capacity.fillna(lines.capacity).to_numpy()
+        self.may_overload = lines.overload_cost.notna().any()
         self.failing, self.factor = _outage_factors(system, is_reference)
         self.added = np.zeros(self.factor.shape, bool)
 
     def __call__(self, dispatch: xr.Dataset) -> bool:
-        flow = dispatch["line_flow"].transpose("line", ...).to_numpy().reshape(len(self.names), -1)
+        flow = _by_line(dispatch["line_flow"])
+        overload = _by_line(dispatch["line_overload"]) if self.may_overload else 0.0
         worst = np.zeros(self.factor.shape)
         for number, line in enumerate(self.failing):
-            worst[:, number] = np.abs(flow + np.outer(self.factor[:, number], flow[line])).max(axis=1)
+            after = flow + np.outer(self.factor[:, number], flow[line])
+            worst[:, number] = (np.abs(after) - overload).max(axis=1)
         worst[self.added] = 0
         if (worst <= self.limit[:, None] + OUTAGE_OVERLOAD).all():
             return False
@@ -56,8 +60,18 @@ class Outages:
         limit = xr.DataArray(self.limit[watched], pairs)
         moved = xr.DataArray(self.factor[watched, outage], pairs) * at(flow, xr.DataArray(failed, pairs))
         after = at(flow, xr.DataArray(lines, pairs)) + moved
-        for side, rule in (("forward", after <= limit), ("backward", after >= -limit)):
+        forward = backward = after
+        if self.may_overload:
+            overload = at(self.statement.variables["line_overload"], xr.DataArray(lines, pairs))
+            forward = after - overload
+            backward = after + overload
+        for side, rule in (("forward", forward <= limit), ("backward", backward >= -limit)):
             self.statement.lazy.add(self.statement.add_constraints(rule, name=f"{name}_{side}").name)
+
+
+def _by_line(values: xr.DataArray) -> np.ndarray:
+    """One row a line, and one column for each step and scenario."""
+    return values.transpose("line", "time", ...).to_numpy().reshape(values.sizes["line"], -1)
 
 
 def _outage_factors(system: System, is_reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -48,7 +48,8 @@ def _slacks(system: System, dispatch: xr.Dataset) -> Iterator[tuple[str, str, xr
     for variable, table, limits in LIMITS:
         if variable in dispatch and table in system.tables:
             for limit in limits:
-                yield table, limit, abs(dispatch[variable]) - system.dataset(table)[limit]
+                slack = abs(dispatch[variable]) - system.dataset(table)[limit]
+                yield table, limit, slack.clip(max=0) if table == "lines" else slack  # a line may be overloaded
     if "line_flow" in dispatch:
         lines = system.dataset("lines")
         angle = np.degrees(dispatch["line_flow"] * lines.reactance * lines.tap / system.base_mva) + lines.phase_shift

@@ -12,7 +12,7 @@ from ieskit.results.rules.switches import broken_modes
 from ieskit.results.rules.values import Values
 from ieskit.support.timestamps import as_text
 from ieskit.system.weymouth import CUT_SHORT, IMPOSSIBLE, NOT_FOUND, worst_place
-from ieskit.tolerances import ACCEPTED_FLOW_ERROR, STILL
+from ieskit.tolerances import ACCEPTED_FLOW_ERROR, CHECK_QUANTITY, STILL
 
 MOST_VALUES = 20  # of one decision
 MOST_PIPES = 12
@@ -49,7 +49,7 @@ def summarise(result: Record) -> str:
         figures.append(("Unserved gas", f"{result.unserved_gas:,.3f}", "kSm³, expected"))
     if figures:
         lines += ["", *(f"{name:<18}{value:>16} {unit}" for name, value, unit in figures)]
-    for paragraph in (result.message, flows(result), _directions(result)):
+    for paragraph in (result.message, _overloads(result), flows(result), _directions(result)):
         if paragraph:
             lines += [
                 "",
@@ -64,6 +64,16 @@ def summarise(result: Record) -> str:
         if name != "on" or result.commitment is None:
             lines += ["", *_decision(str(name), array)]
     return "\n".join(lines)
+
+
+def _overloads(result: Record) -> str:
+    if "line_overload" not in result.dispatch:
+        return ""
+    worst = result.dispatch["line_overload"].max(["time", "scenario"]).to_series()
+    worst = worst[worst > CHECK_QUANTITY].sort_values(ascending=False, kind="stable")
+    if worst.empty:
+        return ""
+    return f"These lines are overloaded at their overload_cost, by up to {worst.max():,.3f} MW: {some(worst.index)}."
 
 
 def _was_exact_in_vain(result: Record) -> bool:

@@ -72,6 +72,8 @@ TABLES: dict[str, Table] = _by_name(
                at_least=0, unlimited=(inf,)),
         Column("angle_min", "°", "Least angle at from_bus less that at to_bus", default=-inf, if_absent="no limit"),
         Column("angle_max", "°", "Greatest such difference", default=inf),
+        Column("overload_cost", "$/MWh", "Price of flow beyond capacity or emergency_capacity",
+               if_absent="they are hard limits", above=0),
     ), ordered=(("angle_min", "angle_max"),), ends=("from_bus", "to_bus")),
     Table("links", "link", (
         link("from_bus", "buses", "Where the controllable flow, such as HVDC, is drawn"),

@@ -209,6 +209,31 @@ def test_n_minus_1_also_holds_for_a_given_commitment_and_skips_a_sole_line():
         solved(two_ends(reactance=[0.1], may_fail=1), 20 * 150)
 
 
+@pytest.mark.parametrize("ends", [("A", "B"), ("B", "A")])
+def test_a_line_is_overloaded_where_that_is_cheaper_than_the_dear_unit(ends):
+    line = {"reactance": [0.1], "capacity": 100, "from_bus": ends[0], "to_bus": ends[1]}
+    spoilt = ("line_overload", "line_capacity", -1), ("line_overload", "expected_cost", 1)
+    result = solved(two_ends(**line, overload_cost=10).replace(step_hours=0.5), (20 * 150 + 10 * 50) / 2, *spoilt)
+    assert "overloaded at their overload_cost, by up to 50.000 MW: L0." in result.summary()
+    result = solved(two_ends(**line, overload_cost=40), 20 * 100 + 50 * 50 + 100)
+    assert "overloaded" not in result.summary()
+
+
+def test_a_line_without_an_overload_cost_and_an_angle_stay_hard_limits():
+    system = two_ends(reactance=[0.1, 0.1], capacity=[50, 60], overload_cost=[10, None])
+    solved(system, 20 * 120 + 10 * 10 + 50 * 30 + 100, ("line_overload", "line_overload", 1))
+    most = np.radians(6) * 100 / 0.1
+    system = two_ends(reactance=[0.1], capacity=100, overload_cost=10, angle_max=6)
+    solved(system, 20 * most + 10 * (most - 100) + 50 * (150 - most) + 100)
+
+
+@pytest.mark.parametrize("strategy", ["auto", "mph", "benders"])
+def test_one_overload_serves_the_normal_limit_and_every_outage(strategy):
+    system = two_ends(reactance=[0.1] * 3, capacity=40, emergency_capacity=60, may_fail=1, overload_cost=2)
+    # Each line carries 50 MW, which is 10 too many, and 75 after either of the others fails, which is 15 too many.
+    solved(system, 20 * 150 + 3 * 2 * 15, ("line_overload", "outages", -1), strategy=strategy)
+
+
 def test_valves_and_regulators():
     system = one_pipe([20], low=(10, 60)).replace(pipes=None)
     ends = {"name": "V", "from_node": "A", "to_node": "B"}

@@ -35,12 +35,17 @@ def lines(v: Values) -> Iterator[Rule]:
         "MW",
         abs(flow - (difference - line.phase_shift * np.pi / 180 * v.system.base_mva) / line.reactance / line.tap),
     )
-    yield Rule("line_capacity", "lines", "MW", abs(flow) - line.capacity)
+    overload = np.zeros(flow.shape)
+    if (is_priced := ~np.isnan(line.overload_cost)).any():
+        overload = v.variable("line_overload", "lines")
+        yield Rule("line_overload", "lines", "MW", outside(overload, 0, np.where(is_priced, np.inf, 0)))
+        v.pay("overload", np.nan_to_num(line.overload_cost) * overload)
+    yield Rule("line_capacity", "lines", "MW", abs(flow) - line.capacity - overload)
     if np.isfinite(line.angle_min).any() or np.isfinite(line.angle_max).any():
         degrees = np.degrees(difference / v.system.base_mva)
         yield Rule("line_angle", "lines", "°", outside(degrees, line.angle_min, line.angle_max))
     if line.may_fail.any():
-        yield Rule("outages", "lines", "MW", _overloads_after_outages(v, flow))
+        yield Rule("outages", "lines", "MW", _overloads_after_outages(v, flow) - overload)
     v.supply("buses", line.from_bus, -flow)
     v.supply("buses", line.to_bus, flow)
 
