@@ -26,7 +26,7 @@ def new(out: Path, like: str) -> None:
 def convert(case: tuple[str, ...], out: Path, changes: tuple[str, ...]) -> None:
     """Join files of any format into one case. OUT is a folder, or ends in .xlsx or .nc, or .cor for SMPS."""
     if any(out.resolve() == Path(item).resolve() for item in case) or (
-        out.suffix.lower() in (".m", ".json", ".net", ".scn", ".zip", ".csv") and not out.is_dir()
+        out.suffix.lower() in (".m", ".json", ".gz", ".net", ".scn", ".zip", ".csv") and not out.is_dir()
     ):
         raise click.UsageError(f"The last argument is where the case is written, and {out} looks like an input.")
     if out.suffix.lower() == ".cor":

@@ -2,13 +2,14 @@
 
 import os
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ieskit.errors import InputWarning
-from ieskit.formats import coupling, netcdf, workbook
+from ieskit.formats import coupling, netcdf, ucjl, workbook
 from ieskit.formats.detection import Link, read_any, suffix_of
 from ieskit.formats.folder import write_folder
 from ieskit.formats.reading import Reading
@@ -33,11 +34,10 @@ def read_case(case: Any, *more: Any) -> System:
     nominations = [Path(item) for item in items if suffix_of(item) == ".scn"]
     if len(nominations) == 1 and {".net", ".zip"} & set(map(suffix_of, items)):
         items = [item for item in items if suffix_of(item) != ".scn"]
-    for item in items:
-        if isinstance(found := read_any(item, nominations), Link):
+    for label, found in _read_each(items, nominations):
+        if isinstance(found, Link):
             links.append(found)
         else:
-            label = Path(item).name if isinstance(item, str | os.PathLike) else "PyPSA network"
             _warn(label, found)
             joined.join(found, label)
     for path, data in links:
@@ -54,6 +54,18 @@ def read_case(case: Any, *more: Any) -> System:
 def write_case(system: System, folder: PathLike) -> None:
     """Write a system as a case folder or, if the name ends in .xlsx or .nc, as one file."""
     WRITERS.get(suffix_of(folder), write_folder)(system.replace(), Path(folder))
+
+
+def _read_each(items: list[Any], nominations: list[Path]) -> Iterator[tuple[str, Reading | Link]]:
+    """Each with its label. The files of UnitCommitment.jl are the scenarios of one case, where the first one stands."""
+    contents = [read_any(item, nominations) for item in items]
+    scenarios = [found for found in contents if isinstance(found, ucjl.Scenario)]
+    for item, found in zip(items, contents, strict=True):
+        label = Path(item).name if isinstance(item, str | os.PathLike) else "PyPSA network"
+        if not isinstance(found, ucjl.Scenario):
+            yield label, found
+        elif found is scenarios[0]:
+            yield label, ucjl.read_ucjl(scenarios)
 
 
 def _warn(label: str, reading: Reading) -> None:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from ieskit import cases
 from ieskit.errors import InputError, did_you_mean
-from ieskit.formats import folder, foreign, gaslib, matgas, matlab, matpower, netcdf, pglib_uc, pypsa, workbook
+from ieskit.formats import folder, foreign, gaslib, matgas, matlab, matpower, netcdf, pglib_uc, pypsa, ucjl, workbook
 from ieskit.formats.csv_table import parse_tables
 from ieskit.formats.reading import Reading
-from ieskit.support.files import expecting, read_text
+from ieskit.support.files import expecting, read_text, read_unzipped_text
 from ieskit.system.schema import SERIES, TABLES
 
 
@@ -27,7 +27,7 @@ def suffix_of(item: Any) -> str:
     return Path(item).suffix.lower() if is_file else ""
 
 
-def read_any(item: Any, nominations: list[Path]) -> Reading | Link:
+def read_any(item: Any, nominations: list[Path]) -> Reading | Link | ucjl.Scenario:
     """`nominations` are the .scn files that were named with it."""
     if hasattr(item, "snapshot_weightings"):
         with expecting(Path("the network"), "a PyPSA network"):
@@ -58,16 +58,23 @@ def read_any(item: Any, nominations: list[Path]) -> Reading | Link:
             raise InputError(f"{path.name}: the file holds no data.")
         with expecting(path, "a matgas network" if "junction" in fields else "a MATPOWER case"):
             return (matgas.read_matgas if "junction" in fields else matpower.read_matpower)(fields, path)
-    if suffix == ".json":
-        with expecting(path, "JSON"):
-            data = json.loads(read_text(path), object_pairs_hook=_without_repeats)
-        if isinstance(data, dict) and "it" in data:
-            return Link(path, data)
-        if isinstance(data, dict) and data.keys() & {"thermal_generators", "demand"}:
-            with expecting(path, "a PGLib-UC instance"):
-                return pglib_uc.read_pglib_uc(data, path)
-        raise foreign.refusal(path, data)
+    if path.name.lower().endswith((".json", ".json.gz")):
+        return _read_json(path)
     raise foreign.refusal(path)
+
+
+def _read_json(path: Path) -> Reading | Link | ucjl.Scenario:
+    with expecting(path, "JSON"):
+        data = json.loads(read_unzipped_text(path), object_pairs_hook=_without_repeats)
+    keys = data.keys() if isinstance(data, dict) else set()
+    if "it" in keys:
+        return Link(path, data)
+    if keys & {"thermal_generators", "demand"}:
+        with expecting(path, "a PGLib-UC instance"):
+            return pglib_uc.read_pglib_uc(data, path)
+    if keys & {"Parameters", "Buses"}:
+        return ucjl.Scenario(path, data)
+    raise foreign.refusal(path, data)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

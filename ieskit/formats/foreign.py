@@ -5,7 +5,10 @@ from typing import Any
 
 from ieskit.errors import InputError
 
-READ = "a folder, or a file that ends in .xlsx, .nc, .m (MATPOWER or matgas), .json (PGLib-UC), .net or .zip (GasLib)"
+READ = (
+    "a folder, or a file that ends in .xlsx, .nc, .m (MATPOWER or matgas), "
+    ".json or .json.gz (PGLib-UC or UnitCommitment.jl), .net or .zip (GasLib)"
+)
 TO_MATPOWER = "Convert it to a MATPOWER .m file."
 # What a file is, and what to do.
 BY_ENDING = {
@@ -29,12 +32,10 @@ BY_ENDING = {
     (".mps", ".cor", ".core", ".tim", ".sto"): ("part of an MPS or SMPS problem", "ieskit.read_smps reads SMPS."),
     (".scn",): ("a GasLib nomination", "Name it along with its .net file, and no other .scn."),
     (".cs",): ("GasLib's description of compressor stations", "Name the .net file."),
-    (".json.gz",): ("gzipped JSON, such as an instance of UnitCommitment.jl", ""),
     (".gz", ".tar", ".bz2", ".xz", ".7z", ".rar"): ("an archive", "Unpack it."),
 }
 # A key that only this kind of JSON has.
 BY_KEY = {
-    "Buses": "an instance of UnitCommitment.jl",
     "_module": "a pandapower network",
     "elements": "Egret's model data",
     "junction": "a GasModels.jl network in JSON",
@@ -55,8 +56,9 @@ def refusal(path: Path, data: Any = None) -> InputError:
     """`data` is the content of a JSON file."""
     name = path.name.lower()
     what, advice = next((found for endings, found in BY_ENDING.items() if name.endswith(endings)), ("", ""))
-    if isinstance(data, dict):
-        what = next((kind for key, kind in BY_KEY.items() if key in data), "")
+    if data is not None:
+        advice = ""
+        what = next((kind for key, kind in BY_KEY.items() if isinstance(data, dict) and key in data), "")
     verdict = f"this is {what}, which is not read as a case" if what else "this file is not a case"
     return InputError(f"{path.name}: {verdict}. {advice or f'A case is {READ}.'}")
 

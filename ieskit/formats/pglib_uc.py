@@ -8,7 +8,7 @@ import numpy as np
 from ieskit.errors import InputError
 from ieskit.formats.reading import Reading
 from ieskit.limits import require_within
-from ieskit.support.files import expecting
+from ieskit.support.files import expecting, json_stem
 
 ROUNDED = 1e-4  # relative: how far the end of a cost curve may be from the greatest output
 BUS = "system"
@@ -23,7 +23,7 @@ THERMAL = (
 
 
 def read_pglib_uc(data: dict[str, Any], path: Path) -> Reading:
-    reading = Reading({"name": path.stem, "buses": {"name": [BUS]}})
+    reading = Reading({"name": json_stem(path), "buses": {"name": [BUS]}})
     steps = len(data["demand"])
     if data["time_periods"] not in (steps, str(steps)):
         raise InputError(f"{path.name}: time_periods is {data['time_periods']!r}, but demand has {steps} values.")

@@ -1,11 +1,14 @@
 """Reading text as people save it, and writing so that a file is either whole or untouched."""
 
 import codecs
+import gzip
+import io
 import os
 import shutil
 import uuid
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +27,8 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+GZIP_MARK = b"\x1f\x8b"
+CHUNK = 2**20  # bytes
 STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
 
 
@@ -48,6 +53,26 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path, code_page: str | None = None) -> str:
     return decode(read_bytes(path), path.name, code_page)
+
+
+def read_unzipped_text(path: Path) -> str:
+    """The text of a file that may be gzipped. Browsers unpack such a file and keep its name, so its bytes decide."""
+    raw = read_bytes(path)
+    if not raw.startswith(GZIP_MARK):
+        return decode(raw, path.name)
+    try:
+        with gzip.open(io.BytesIO(raw)) as file:
+            while file.read(CHUNK):  # the size that a gzip states may be false, so it is measured, keeping nothing
+                require_within("bytes when unpacked", file.tell(), path.name)
+            file.seek(0)
+            return decode(file.read(), path.name)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path.name}: this gzip file is damaged or cut short.") from None
+
+
+def json_stem(path: Path) -> str:
+    """A file's name without .json or .json.gz."""
+    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
 
 
 def checked_archive(path: Path) -> zipfile.ZipFile:

@@ -233,7 +233,6 @@ def test_in_pglib_uc_the_ramp_down_does_not_count_reserve(tmp_path):
     ("files", "message"),
     [
         ({"grid.raw": "0, 100.0"}, "a PSS/E case.*psse2mpc"),
-        ({"case.json": '{"Parameters": {}, "Buses": {}}'}, "an instance of UnitCommitment.jl"),
         ({"case.json": '{"bus": {}, "branch": {}}'}, "a PowerModels.jl case"),
         ({"case.json": '{"demand": [1], "demand": [2]}'}, '"demand" comes twice'),
         ({"case.xls": ""}, "Save it as .xlsx"),
