@@ -139,6 +139,65 @@ PGLIB_UC = f"""{{"time_periods": 2, "demand": [60, 130], "reserves": [5, 10],
  "piecewise_production": [{{"mw": 10, "cost": 600}}, {{"mw": 50, "cost": 2600}}]}}}}}}
 """
 
+# The cheap unit makes 80 MW and then 120, which overloads the line by 20 at 5 $/MW. The dear one must be on for the
+# second hour's reserve, and so makes its least 10 MW. A start in hour 2, after 4 h off, is cold (90), and one in hour 1
+# would save 40 of that but cost 500 − 10·20 for the hour.
+UCJL_COST = (200 + 30 * 10 + 30 * 20) + (200 + 30 * 10 + 70 * 20) + 500 + 90 + 20 * 5
+UCJL = """{"Parameters": {"Version": "0.4", "Time horizon (h)": 2},
+"Buses": {"a": {"Load (MW)": 0}, "b": {"Load (MW)": [80, 130]}},
+"Generators": {
+ "cheap": {"Bus": "a", "Type": "Thermal", "Production cost curve (MW)": [20, 50, 200],
+  "Production cost curve ($)": [200, 500, 3500], "Initial status (h)": 5, "Initial power (MW)": 60},
+ "dear": {"Bus": "b", "Type": "Thermal", "Production cost curve (MW)": [10, 60],
+  "Production cost curve ($)": [500, 3000], "Startup delays (h)": [1, 4], "Startup costs ($)": [50, 90],
+  "Initial status (h)": -3, "Initial power (MW)": 0, "Reserve eligibility": ["r"]}},
+"Transmission lines": {"l": {"Source bus": "a", "Target bus": "b", "Susceptance (S)": 20,
+ "Normal flow limit (MW)": 100, "Flow limit penalty ($/MW)": 5}},
+"Reserves": {"r": {"Type": "Spinning", "Amount (MW)": [0, 15]}}}
+"""
+
+# Two areas, and a day of two periods of 12 h. On the first, bus 2 needs 150 and 180 MW, less 10 from the roofs and 20
+# and 0 of wind, which leaves 120 and 170. The line and the DC branch carry 100 + 30. So gas must make 40 MW in the
+# second period. It could only start at its least 10 MW, so it makes those in the first. Coal makes the rest, with 10
+# for bus 1.
+_COAL = [2 * (50 * 10 + 50 * 8 + (output - 100) * 9) for output in (120, 140)]  # $/h
+_GAS = [4 * (10 * 14 + (output - 10) * 10) + 4 * output for output in (10, 40)]
+RTS_GMLC_COST = 12 * sum(_COAL + _GAS)
+RTS_GMLC = {
+    "bus.csv": "Bus ID,Bus Name,MW Load,MW Shunt G,Area\n1,Ash,10,0,1\n2,Birch,100,0,2\n",
+    "branch.csv": "UID,From Bus,To Bus,R,X,Cont Rating,STE Rating,Tr Ratio\nA1,1,2,0.01,0.1,100,120,0\n",
+    "dc_branch.csv": "UID,From Bus,To Bus,Control Mode,MW Load\nDC1,2,1,Power,30\n",
+    "gen.csv": (
+        "GEN UID,Bus ID,Unit Type,Category,PMax MW,PMin MW,Min Down Time Hr,Min Up Time Hr,Ramp Rate MW/Min,"
+        "Start Time Cold Hr,Start Time Warm Hr,Start Time Hot Hr,Start Heat Cold MBTU,Start Heat Warm MBTU,"
+        "Start Heat Hot MBTU,Non Fuel Start Cost $,Fuel Price $/MMBTU,Output_pct_0,Output_pct_1,Output_pct_2,"
+        "HR_avg_0,HR_incr_1,HR_incr_2,VOM,Pump Load MW,Storage Roundtrip Efficiency\n"
+        "coal,1,STEAM,Coal,200,50,4,8,2,12,10,3,500,400,300,0,2,0.25,0.5,1,10000,8000,9000,0,0,0\n"
+        "gas,2,CT,Gas CT,100,10,1,1,1.5,1,0.5,0.25,30,20,10,25,4,0.1,1,NA,14000,10000,NA,4,0,0\n"
+        "wind,2,WIND,Wind,60,0,0,0,60,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0\n"
+        "roofs,2,RTPV,Solar RTPV,15,0,0,0,15,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0\n"
+    ),
+    "reserves.csv": (
+        "Reserve Product,Timeframe (sec),Requirement (MW),Eligible Regions,Eligible Device SubCategories\n"
+        'Spin_Up_R2,600,9,2,"(Gas CT,Wind)"\nReg_Up,300,4,"(1,2)","(Gas CT,Coal)"\n'
+    ),
+    "simulation_objects.csv": (
+        "Simulation_Parameters,Description,DAY_AHEAD,REAL_TIME\nPeriod_Resolution,in seconds,43200,300\n"
+        'Date_From,first,2/1/20 0:00,2/1/20 0:00\nReserve_Products,kinds,"(Spin_Up, Reg_Up)",(Spin_Up)\n'
+    ),
+    "timeseries_pointers.csv": (
+        "Simulation,Category,Object,Parameter,Scaling Factor,Data File\n"
+        "DAY_AHEAD,Area,2,MW Load,100,series.csv\nDAY_AHEAD,Generator,wind,PMax MW,60,series.csv\n"
+        "DAY_AHEAD,Generator,roofs,PMax MW,15,series.csv\nDAY_AHEAD,Generator,roofs,PMin MW,15,series.csv\n"
+        "DAY_AHEAD,Reserve,Spin_Up_R2,Requirement,1,spin.csv\nREAL_TIME,Area,2,MW Load,100,absent.csv\n"
+    ),
+    "series.csv": (
+        "Year,Month,Day,Period,2,wind,roofs\n"
+        "2020,2,1,1,150,20,10\n2020,2,1,2,180,0,10\n2020,2,2,1,140,55.5,12\n2020,2,2,2,160,30,0\n"
+    ),
+    "spin.csv": "Year,Month,Day,1,2\n2020,2,1,0,8\n2020,2,2,6,7\n",
+}
+
 
 def written(folder, files):
     """The path of the first file."""

@@ -23,9 +23,9 @@ def new(out: Path, like: str) -> None:
 @options.case
 @options.destination
 @options.changes
-def convert(case: tuple[str, ...], out: Path, changes: tuple[str, ...]) -> None:
+def convert(case: options.Case, out: Path, changes: tuple[str, ...]) -> None:
     """Join files of any format into one case. OUT is a folder, or ends in .xlsx or .nc, or .cor for SMPS."""
-    if any(out.resolve() == Path(item).resolve() for item in case) or (
+    if any(out.resolve() == Path(item).resolve() for item in case.items) or (
         out.suffix.lower() in (".m", ".json", ".gz", ".net", ".scn", ".zip", ".csv") and not out.is_dir()
     ):
         raise click.UsageError(f"The last argument is where the case is written, and {out} looks like an input.")
@@ -39,9 +39,9 @@ def convert(case: tuple[str, ...], out: Path, changes: tuple[str, ...]) -> None:
 @click.command()
 @options.case
 @options.as_json
-def validate(case: tuple[str, ...], as_json: bool) -> None:
+def validate(case: options.Case, as_json: bool) -> None:
     """Check a case, and warn of what looks wrong. The exit status is 2 if it has errors."""
-    doubts = ieskit.validate(system := ieskit.read_case(*case))
+    doubts = ieskit.validate(system := case.read())
     if as_json:
         options.echo_json({"valid": True, "warnings": doubts})
     else:

@@ -2,10 +2,11 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -32,7 +33,31 @@ def _picture(ctx: click.Context, parameter: click.Parameter, path: Path | None) 
     return _writable(ctx, parameter, path)
 
 
-case = click.argument("case", nargs=-1, required=True)
+class Case(NamedTuple):
+    """What a command is to read."""
+
+    items: tuple[str, ...]
+    start: str | None = None
+    hours: float | None = None
+
+    def read(self) -> "ieskit.System":
+        return ieskit.read_case(*self.items, start=self.start, hours=self.hours)
+
+
+def case(command: Callable[..., None], nargs: int = -1) -> Any:
+    """The argument CASE and the options that go with it, which the command gets as one `Case`."""
+
+    @click.argument("case", nargs=nargs, required=True)
+    @click.option("--start", metavar="DATE", help="Where to begin in the RTS-GMLC's year.  [default: its first day]")
+    @click.option("--hours", type=float, help="How many hours of the RTS-GMLC to read.  [default: 24]")
+    @wraps(command)
+    def with_case(case: str | tuple[str, ...], start: str | None, hours: float | None, **others: Any) -> None:
+        command(Case((case,) if isinstance(case, str) else case, start, hours), **others)
+
+    return with_case
+
+
+one_case = partial(case, nargs=1)
 result = click.argument("result", metavar="RESULT.nc")
 destination = click.argument("out", type=click.Path(path_type=Path), callback=_writable)
 plot = click.option(
@@ -58,19 +83,22 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 quiet = click.option("--quiet", is_flag=True, help="Show no progress.")
 
 
-def system(case: Sequence[str], changes: Sequence[str] = ()) -> "ieskit.System":
+def system(case: Case, changes: Sequence[str] = ()) -> "ieskit.System":
     from ieskit.system.changes import changed_parts
 
-    found = ieskit.read_case(*case)
+    found = case.read()
     return found.replace(**changed_parts(found, _split(changes))) if changes else found
 
 
-def model(case: Sequence[str], changes: Sequence[str] = ()) -> Any:
-    if Path(case[0]).suffix.lower() not in (".cor", ".core", ".mps", ".tim", ".time", ".sto", ".stoch"):
+def model(case: Case | list[str], changes: Sequence[str] = ()) -> Any:
+    case = case if isinstance(case, Case) else Case(tuple(case))
+    if Path(case.items[0]).suffix.lower() not in (".cor", ".core", ".mps", ".tim", ".time", ".sto", ".stoch"):
         return ieskit.Model(system(case, changes))
-    if changes or len({Path(item).with_suffix("") for item in case}) > 1:
+    if changes or len({Path(item).with_suffix("") for item in case.items}) > 1:
         raise click.UsageError("An SMPS problem is read on its own, and --set is not for it.")
-    return ieskit.read_smps(case[0])
+    if case.start is not None or case.hours is not None:
+        raise click.UsageError("--start and --hours are not for an SMPS problem.")
+    return ieskit.read_smps(case.items[0])
 
 
 def parse_pairs(pairs: Sequence[str]) -> dict[str, Any]:

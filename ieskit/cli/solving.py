@@ -35,9 +35,7 @@ report = options.output(
 @report
 @options.as_json
 @options.quiet
-def solve(
-    case: tuple[str, ...], strategy: str, pairs: tuple[str, ...], changes: tuple[str, ...], **settings: Any
-) -> None:
+def solve(case: options.Case, strategy: str, pairs: tuple[str, ...], changes: tuple[str, ...], **settings: Any) -> None:
     """Find the commitment for a case, or solve an SMPS problem, FILE.cor."""
     started = time.time()
     own = options.parse_pairs(pairs)
@@ -53,7 +51,7 @@ def solve(
     try:
         model = watched(lambda: options.model(case, changes), end) if end < math.inf else options.model(case, changes)
     except OutOfTime:
-        _finish(ieskit.Result(**vars(out_of_time(Path(case[0]).stem, strategy, started))), **outputs)
+        _finish(ieskit.Result(**vars(out_of_time(Path(case.items[0]).stem, strategy, started))), **outputs)
         return
     if cvar := settings.pop("cvar"):
         model.set_cvar(*cvar)
@@ -75,7 +73,7 @@ def solve(
 @out
 @report
 @options.as_json
-def evaluate(case: tuple[str, ...], commitment: str, changes: tuple[str, ...], **settings: Any) -> None:
+def evaluate(case: options.Case, commitment: str, changes: tuple[str, ...], **settings: Any) -> None:
     """Dispatch every scenario at a given commitment."""
     outputs = _outputs(settings)
     _finish(ieskit.evaluate(options.model(case, changes), commitment, **settings), **outputs)

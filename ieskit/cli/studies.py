@@ -13,7 +13,7 @@ SCALED = "_factor"  # ends the name of a dimension that --scale makes
 
 
 @click.command()
-@click.argument("case")
+@options.one_case
 @click.argument("names", nargs=-1, metavar="[STRATEGY]...")
 @click.option(
     "--strategy",
@@ -30,7 +30,7 @@ SCALED = "_factor"  # ends the name of a dimension that --scale makes
 @options.as_json
 @options.quiet
 def compare(
-    case: str,
+    case: options.Case,
     names: tuple[str, ...],
     more: tuple[str, ...],
     out: Path | None,
@@ -41,7 +41,7 @@ def compare(
 ) -> None:
     """Solve a case by several strategies, and show them side by side."""
     chosen = [name for entry in (*names, *more) for name in entry.split(",")]
-    comparison = ieskit.compare(options.model([case]), chosen or None, progress=not quiet, **settings)
+    comparison = ieskit.compare(options.model(case), chosen or None, progress=not quiet, **settings)
     if as_json:
         options.echo_json(comparison.table.reset_index().to_dict("records"))
     else:
@@ -87,7 +87,7 @@ def reproduce(out: Path, quick: bool, time_limit: float | None, quiet: bool) -> 
 @options.as_json
 @options.quiet
 def sweep(
-    case: tuple[str, ...], vary: tuple[str, ...], scale: tuple[str, ...], pairs: tuple[str, ...], **settings: Any
+    case: options.Case, vary: tuple[str, ...], scale: tuple[str, ...], pairs: tuple[str, ...], **settings: Any
 ) -> None:
     """Solve at every point of a grid. The exit status is 1 if any point has no schedule."""
     from ieskit.engine.registry import SOLVE_ARGUMENTS, find
@@ -97,7 +97,7 @@ def sweep(
     grid = options.parse_lists(vary) | {name + SCALED: factors for name, factors in options.parse_lists(scale).items()}
     if not grid:
         raise click.UsageError("Give --vary or --scale, such as --scale wells.cost=0.8,1,1.2.")
-    make_model = partial(_changed_model, system := ieskit.read_case(*case))
+    make_model = partial(_changed_model, system := case.read())
     for_solve = {
         *SOLVE_ARGUMENTS,
         *(o for name in grid.get("strategy", [settings["strategy"]]) for o in find(name).options),
@@ -138,12 +138,12 @@ def _changed_model(system: "ieskit.System", /, **values: Any) -> "ieskit.Model":
 @options.client
 @options.gap
 @options.as_json
-def worth(case: tuple[str, ...], samples: int | None, gap: float, as_json: bool, **where: Any) -> None:
+def worth(case: options.Case, samples: int | None, gap: float, as_json: bool, **where: Any) -> None:
     """Work out the values of the stochastic solution and of perfect information."""
     result = ieskit.solve(model := options.model(case), gap=gap, **where)
     answers: dict[str, Any] = {"worth": ieskit.worth(model, result, gap=gap, **where)}
     if samples is not None:
-        answers["out_of_sample"] = ieskit.out_of_sample(ieskit.read_case(*case), result, samples=samples, **where)
+        answers["out_of_sample"] = ieskit.out_of_sample(case.read(), result, samples=samples, **where)
     if as_json:
         options.echo_json({name: answer.to_dict() for name, answer in answers.items()})
     else:

@@ -3,16 +3,18 @@
 import os
 import warnings
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ieskit.errors import InputWarning
+from ieskit.errors import InputError, InputWarning
 from ieskit.formats import coupling, netcdf, ucjl, workbook
-from ieskit.formats.detection import Link, read_any, suffix_of
+from ieskit.formats.detection import Link, read_any, rts_gmlc_tables, suffix_of
 from ieskit.formats.folder import write_folder
 from ieskit.formats.reading import Reading
+from ieskit.formats.rts_gmlc import Period
 from ieskit.support.files import PathLike, expecting
 from ieskit.system.cells import Source, as_frame, typed_series
 from ieskit.system.schema import SERIES
@@ -22,19 +24,23 @@ from ieskit.system.system import System
 WRITERS = {".xlsx": workbook.write_workbook, ".nc": netcdf.write_netcdf}
 
 
-def read_case(case: Any, *more: Any) -> System:
+def read_case(case: Any, *more: Any, start: str | date | None = None, hours: float | None = None) -> System:
     """Read a bundled case such as "paper-2", a case folder, a file of another format or a `pypsa.Network`.
 
     Several are joined, and a later table replaces an earlier one of its name. A CSV file named like a table is that
     table, and any other couples units to gas nodes. What a reader drops or approximates comes as an `InputWarning`.
+    Several files of UnitCommitment.jl are the scenarios of one case. `start`, such as "2020-07-06", and `hours` choose
+    from the year of data in a folder of the RTS-GMLC. Without them its first day is read.
     """
     joined = Reading()
     links = []
     items = [case, *more]
+    if (start is not None or hours is not None) and not any(map(rts_gmlc_tables, items)):
+        raise InputError("start and hours choose from the data in a folder of the RTS-GMLC, and this case is not one.")
     nominations = [Path(item) for item in items if suffix_of(item) == ".scn"]
     if len(nominations) == 1 and {".net", ".zip"} & set(map(suffix_of, items)):
         items = [item for item in items if suffix_of(item) != ".scn"]
-    for label, found in _read_each(items, nominations):
+    for label, found in _read_each(items, nominations, Period(start, hours)):
         if isinstance(found, Link):
             links.append(found)
         else:
@@ -56,9 +62,9 @@ def write_case(system: System, folder: PathLike) -> None:
     WRITERS.get(suffix_of(folder), write_folder)(system.replace(), Path(folder))
 
 
-def _read_each(items: list[Any], nominations: list[Path]) -> Iterator[tuple[str, Reading | Link]]:
+def _read_each(items: list[Any], nominations: list[Path], period: Period) -> Iterator[tuple[str, Reading | Link]]:
     """Each with its label. The files of UnitCommitment.jl are the scenarios of one case, where the first one stands."""
-    contents = [read_any(item, nominations) for item in items]
+    contents = [read_any(item, nominations, period) for item in items]
     scenarios = [found for found in contents if isinstance(found, ucjl.Scenario)]
     for item, found in zip(items, contents, strict=True):
         label = Path(item).name if isinstance(item, str | os.PathLike) else "PyPSA network"

@@ -8,7 +8,20 @@ from typing import Any, NamedTuple
 
 from ieskit import cases
 from ieskit.errors import InputError, did_you_mean
-from ieskit.formats import folder, foreign, gaslib, matgas, matlab, matpower, netcdf, pglib_uc, pypsa, ucjl, workbook
+from ieskit.formats import (
+    folder,
+    foreign,
+    gaslib,
+    matgas,
+    matlab,
+    matpower,
+    netcdf,
+    pglib_uc,
+    pypsa,
+    rts_gmlc,
+    ucjl,
+    workbook,
+)
 from ieskit.formats.csv_table import parse_tables
 from ieskit.formats.reading import Reading
 from ieskit.support.files import expecting, read_text, read_unzipped_text
@@ -27,13 +40,23 @@ def suffix_of(item: Any) -> str:
     return Path(item).suffix.lower() if is_file else ""
 
 
-def read_any(item: Any, nominations: list[Path]) -> Reading | Link | ucjl.Scenario:
-    """`nominations` are the .scn files that were named with it."""
+def rts_gmlc_tables(item: Any) -> Path | None:
+    """Where they are, if this is a folder of that format and not one of ours."""
+    if not isinstance(item, str | os.PathLike) or not (path := _located(item)).is_dir():
+        return None
+    return None if (path / folder.SETTINGS_FILE).exists() else rts_gmlc.tables_in(path)
+
+
+def read_any(item: Any, nominations: list[Path], period: rts_gmlc.Period) -> Reading | Link | ucjl.Scenario:
+    """`nominations` are the .scn files that were named with it, and `period` is for a format that holds many days."""
     if hasattr(item, "snapshot_weightings"):
         with expecting(Path("the network"), "a PyPSA network"):
             return pypsa.read_pypsa(item)
     path = _located(item)
     suffix = suffix_of(path)
+    if tables := rts_gmlc_tables(path):
+        with expecting(path, "the RTS-GMLC's tables"):
+            return rts_gmlc.read_rts_gmlc(tables, period)
     if path.is_dir() and ((path / folder.SETTINGS_FILE).exists() or not (path / "network.csv").exists()):
         if not (path / folder.SETTINGS_FILE).exists():
             foreign.require_not_foreign(str(path), [file.name for deep in ("*", "*/*") for file in path.glob(deep)])
@@ -43,7 +66,7 @@ def read_any(item: Any, nominations: list[Path]) -> Reading | Link | ucjl.Scenar
     if path.is_dir() or (suffix == ".nc" and "network_pypsa_version" in netcdf.attributes(path)):
         if suffix:
             netcdf.require_sound(path, "a PyPSA network")
-        return read_any(pypsa.open_network(path), nominations)
+        return read_any(pypsa.open_network(path), nominations, period)
     if suffix in (".xlsx", ".xlsm"):
         return workbook.read_workbook(path)
     if suffix == ".csv":

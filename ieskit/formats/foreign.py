@@ -46,7 +46,7 @@ BY_KEY = {
 }
 # The files that mark a kind of folder or archive.
 BY_FILES = {
-    ("bus.csv", "gen.csv"): "the CSV tables of the RTS-GMLC or of Prescient",
+    ("bus.csv", "gen.csv"): "the CSV tables of the RTS-GMLC, packed up or in a folder further down",
     ("case.toml",): "an ieskit case that is packed up or in a folder further down",
     ("network.csv",): "a PyPSA network that is packed up or in a folder further down",
 }

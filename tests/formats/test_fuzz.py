@@ -39,6 +39,8 @@ TEXTS = {
     "matpower": ({"a.m": samples.MATPOWER}, ieskit.read_case),
     "matgas": ({"a.m": samples.matgas()}, ieskit.read_case),
     "pglib-uc": ({"a.json": samples.PGLIB_UC}, ieskit.read_case),
+    "ucjl": ({"a.json": samples.UCJL}, ieskit.read_case),
+    "rts-gmlc": (samples.RTS_GMLC, lambda path: ieskit.read_case(path.parent)),
     "gaslib": (samples.GASLIB, ieskit.read_case),
     "link": ({"c.json": samples.LINK} | GRID_AND_GAS, lambda path: ieskit.read_case(*path.parent.iterdir())),
     "coupling": (

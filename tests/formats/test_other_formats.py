@@ -237,7 +237,7 @@ def test_in_pglib_uc_the_ramp_down_does_not_count_reserve(tmp_path):
         ({"case.json": '{"demand": [1], "demand": [2]}'}, '"demand" comes twice'),
         ({"case.xls": ""}, "Save it as .xlsx"),
         ({"case.m": "% nothing"}, "holds no data"),
-        ({"": "", "bus.csv": "", "gen.csv": ""}, "the CSV tables of the RTS-GMLC"),
+        ({"": "", "bus.csv": "", "gen.csv": ""}, "RTS-GMLC include simulation_objects.csv"),
     ],
 )
 def test_a_format_that_is_not_read_is_named(files, message, tmp_path):

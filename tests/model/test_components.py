@@ -209,7 +209,7 @@ def test_n_minus_1_also_holds_for_a_given_commitment_and_skips_a_sole_line():
         solved(two_ends(reactance=[0.1], may_fail=1), 20 * 150)
 
 
-@pytest.mark.parametrize("ends", [("A", "B"), ("B", "A")])
+@pytest.mark.parametrize("ends", [("A", "B"), pytest.param(("B", "A"), marks=pytest.mark.slow)])
 def test_a_line_is_overloaded_where_that_is_cheaper_than_the_dear_unit(ends):
     line = {"reactance": [0.1], "capacity": 100, "from_bus": ends[0], "to_bus": ends[1]}
     spoilt = ("line_overload", "line_capacity", -1), ("line_overload", "expected_cost", 1)
@@ -219,6 +219,7 @@ def test_a_line_is_overloaded_where_that_is_cheaper_than_the_dear_unit(ends):
     assert "overloaded" not in result.summary()
 
 
+@pytest.mark.slow
 def test_a_line_without_an_overload_cost_and_an_angle_stay_hard_limits():
     system = two_ends(reactance=[0.1, 0.1], capacity=[50, 60], overload_cost=[10, None])
     solved(system, 20 * 120 + 10 * 10 + 50 * 30 + 100, ("line_overload", "line_overload", 1))
@@ -227,7 +228,7 @@ def test_a_line_without_an_overload_cost_and_an_angle_stay_hard_limits():
     solved(system, 20 * most + 10 * (most - 100) + 50 * (150 - most) + 100)
 
 
-@pytest.mark.parametrize("strategy", ["auto", "mph", "benders"])
+@pytest.mark.parametrize("strategy", ["auto", *(pytest.param(s, marks=pytest.mark.slow) for s in ("mph", "benders"))])
 def test_one_overload_serves_the_normal_limit_and_every_outage(strategy):
     system = two_ends(reactance=[0.1] * 3, capacity=40, emergency_capacity=60, may_fail=1, overload_cost=2)
     # Each line carries 50 MW, which is 10 too many, and 75 after either of the others fails, which is 15 too many.
