@@ -94,6 +94,17 @@ def test_any_of_the_three_folders_is_known_and_a_pointer_may_be_written_as_on_wi
         assert_same(ieskit.read_case(path), expected)
 
 
+def test_tables_as_a_spreadsheet_or_a_web_page_leaves_them(tables):
+    expected = ieskit.read_case(tables())
+    with_semicolons = samples.RTS_GMLC["gen.csv"].replace(",", ";").replace(".", ",")
+    folder = tables(
+        ("gen.csv", samples.RTS_GMLC["gen.csv"], with_semicolons),
+        ("reserves.csv", "Gas CT", "Gas\N{NO-BREAK SPACE}CT"),
+        ("branch.csv", "A1,1,2", "A1,1.0,2.0"),
+    )
+    assert_same(ieskit.read_case(folder), expected)
+
+
 def test_without_reserves_csv_the_series_names_the_area(tables):
     (folder := tables()).joinpath("reserves.csv").unlink()
     with pytest.warns(ieskit.InputWarning, match="any thermal unit may hold any amount of: Spin_Up_R2"):
@@ -105,12 +116,14 @@ def test_what_is_not_modelled_is_named(tables):
     folder = tables(
         ("branch.csv", "Tr Ratio\nA1,1,2,0.01,0.1,100,120,0", "Tr Ratio,Shift\nA1,1,2,0.01,0.1,100,120,0,3"),
         ("timeseries_pointers.csv", "", "DAY_AHEAD,Generator,gas,Fuel Price $/MMBTU,1,series.csv\n"),
+        ("timeseries_pointers.csv", "DAY_AHEAD,Generator,wind", "DAYAHEAD,Generator,wind"),
         ("initial_status.csv", "", "coal,gas\n8,-1\n"),
     )
     with pytest.warns(ieskit.InputWarning) as caught:
         ieskit.read_case(folder)
     notes = ['"Shift", for the branches: A1', "left out: Reg_Up", "and not: Wind", 'MMBTU" are left out: gas']
-    assert [note for note in [*notes, "not read: initial_status.csv"] if note not in str(caught[0].message)] == []
+    notes += ["not read: initial_status.csv", "no series for the renewable generators: wind"]
+    assert [note for note in notes if note not in str(caught[0].message)] == []
 
 
 @pytest.mark.parametrize(

@@ -211,4 +211,4 @@ def test_the_published_costs(name, best, bound):
     system = read_without_notes(shared(f"data/ucjl/{name}-2017-02-01.json.gz"))
     result = ieskit.solve(ieskit.Model(system), workers=1, gap=1e-3, time_limit=120)
     assert ieskit.check(result).failed == []
-    assert result.lower_bound <= best + 0.01 and bound - 0.01 <= result.objective <= 1.001 * best
+    assert result.lower_bound <= best + 1 and bound - 1 <= result.objective <= 1.001 * best

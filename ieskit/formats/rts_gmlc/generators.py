@@ -42,6 +42,8 @@ def add_generators(reading: Reading, folder: Path, pointers: Pointers) -> list[t
     reading.note('Generators whose "PMax MW" is 0 are left out', powerless)
     units = add_thermal_units(reading, thermal, pointers)
     add_table(reading, "wind_farms", [(g, _farm(reading, g, pointers)) for g in farms], {"bus": "Bus ID"})
+    steady = [g.name for g in farms if g.name not in pointers.objects("PMax MW")]
+    reading.note('"PMax MW" is available in every step, as there is no series for the renewable generators', steady)
     _add_stores(reading, folder, stores, pointers)
     step_minutes = 60 * reading.parts["step_hours"]
     slow = [g.name for g in farms + stores if 0 < g.number("Ramp Rate MW/Min", 0) * step_minutes < g.number("PMax MW")]

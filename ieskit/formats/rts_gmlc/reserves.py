@@ -64,10 +64,11 @@ def _areas(name: str, row: Row | None, known: set[str]) -> set[str]:
 
 def _most_reserve(g: Row, product: Row) -> float:
     """What a unit can add within the product's time."""
+    minutes = product.number("Timeframe (sec)", np.inf) / 60
     eligible = [category.lower() for category in product.items("Eligible Device SubCategories")]
     if eligible and g.text("Category").lower() not in eligible:
         return 0.0
-    return g.number("Ramp Rate MW/Min", np.inf) * product.number("Timeframe (sec)", np.inf) / 60
+    return g.number("Ramp Rate MW/Min", np.inf) * minutes
 
 
 def _note_eligibility(
@@ -81,4 +82,4 @@ def _note_eligibility(
     reading.note(
         "Only thermal units hold reserve, and not", [name for name in listed if name.lower() not in categories]
     )
-    note_unasked(reading, "reserves", products, idle=r"eligible device categories|direction|timeframe .*")
+    note_unasked(reading, "reserves", products, idle=r"eligible device categories|direction")

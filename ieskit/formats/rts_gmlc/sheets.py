@@ -23,7 +23,7 @@ class Row:
         self.file = file
         self.line = line
         self.headers = headers  # as the file spells each
-        self.cells = dict(zip(headers, cells, strict=True))
+        self.cells = {key: cell.replace("\N{NO-BREAK SPACE}", " ") for key, cell in zip(headers, cells, strict=True)}
         self.asked = {key}
         self.name = self.cells[key]
 

@@ -33,7 +33,7 @@ def add_generators(reading: Reading, generators: list[Entry], buses: Collection[
     reading.add("units", [], ORIGINS)
     thermal = []
     for g in generators:
-        kind = g.text("Type", "Thermal")
+        kind = g.text("Type", "Thermal").strip()
         bus = g.link("Bus", "Buses", buses)
         if kind.lower() == "thermal":
             thermal.append((g, _add_thermal(reading, g, bus)))

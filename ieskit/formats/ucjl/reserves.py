@@ -62,7 +62,7 @@ def _named_products(reading: Reading, section: Entry, thermal: Thermal) -> list[
     entries = section.parts()
     names = [entry.name for entry in entries]
     eligibility = {g.name: g.links("Reserve eligibility", "Reserves", names) for g, _ in thermal}
-    spinning = [entry for entry in entries if entry.text("Type").lower() == "spinning"]
+    spinning = [entry for entry in entries if entry.text("Type").strip().lower() == "spinning"]
     others = [f"{entry.name} ({entry.text('Type')})" for entry in entries if entry not in spinning]
     reading.note("Reserves that are not spinning are left out", others)
     with reporting(reading, "reserves", spinning):
