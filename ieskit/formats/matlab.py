@@ -5,6 +5,7 @@ This one takes assignments of tables, texts and plain arithmetic only,
 and refuses anything else by its line.
 """
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -38,9 +39,8 @@ class Matrix:
             [len(row) < needed for row in self.rows], f"it needs {needed} columns, up to {names[needed - 1]}."
         )
         for name, position in zip(names[:needed], range(needed), strict=True):
-            wrong = [
-                len(row) > position and (isinstance(row[position], str) or np.isnan(row[position])) for row in self.rows
-            ]
+            cells = (row[position] if len(row) > position else 0 for row in self.rows)
+            wrong = [isinstance(cell, str) or math.isnan(cell) for cell in cells]
             source.complain_where(wrong, f"{name} is not a number.")
         if source.problems:
             raise InputError(*source.problems)

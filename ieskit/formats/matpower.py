@@ -133,7 +133,9 @@ def _add_cost(reading: Reading, unit: dict[str, Any], costs: Matrix, position: i
     values = np.array(row[4 : 4 + count] or [0.0, 0.0])
     if row[0] == PIECEWISE:
         return reading.add_cost_curve(unit, values[::2] + drawn, values[1::2])
-    curve = np.polynomial.Polynomial(values[::-1]).trim()(np.polynomial.Polynomial([-drawn, 1]))
+    curve = np.polynomial.Polynomial(values[::-1]).trim()
+    if drawn:
+        curve = curve(np.polynomial.Polynomial([-drawn, 1]))
     if curve.degree() > 2 or (curve.degree() == 2 and curve.coef[2] < 0):
         reading.add_cost_curve(unit, output := np.linspace(unit["p_min"], unit["p_max"], 11), curve(output))
         return True

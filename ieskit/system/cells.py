@@ -238,13 +238,23 @@ def typed_series(frame: pd.DataFrame, series: Series, names: pd.Index, source: S
             source.complain(f'there is no column "{spec.name}".')
             return typed_series(pd.DataFrame(), series, names, source)
         keys[spec.name] = typed(frame.get(spec.name, pd.Series()), spec, source)
-    values = {}
-    for name in frame.columns.drop(list(keys), errors="ignore"):
-        if name in names or name == "scenario" or not _is_remark(name, frame[name]):
-            values[name] = typed(frame[name], replace(series.value, required=True), source, f"column {name}")
     if not np.isnan(keys["time"]).any():
         keys["time"] = keys["time"].astype(int)
-    return pd.DataFrame({**keys, **values}).set_index(list(keys))
+    values = _typed_values(frame.drop(columns=list(keys), errors="ignore"), series, names, source)
+    return values.set_axis(pd.DataFrame(keys).set_index(list(keys)).index)
+
+
+def _typed_values(frame: pd.DataFrame, series: Series, names: pd.Index, source: Source) -> pd.DataFrame:
+    """Thousands of columns of plain numbers are checked all at once. Only a complaint has to name its column."""
+    spec = replace(series.value, required=True)
+    if frame.size and frame.columns.isin(names).all() and all(map(pd.api.types.is_numeric_dtype, set(frame.dtypes))):
+        trial = Source("")
+        together = typed(pd.Series(frame.to_numpy(dtype=float, na_value=np.nan).ravel()), spec, trial)
+        if not trial.problems:
+            return pd.DataFrame(together.reshape(frame.shape), columns=list(frame.columns))
+    wanted = (name for name in frame if name in names or name == "scenario" or not _is_remark(name, frame[name]))
+    values = {name: typed(frame[name], spec, source, f"column {name}") for name in wanted}
+    return pd.DataFrame(values, range(len(frame)), list(values))
 
 
 def _is_remark(header: str, cells: pd.Series) -> bool:

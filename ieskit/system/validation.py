@@ -188,9 +188,9 @@ def _check_wind(frames: Frames, recipe: Mapping[str, Any] | None, sources: Sourc
             )
     if has_wind:
         capacity = farms.capacity[~farms.index.duplicated()]
-        for farm in frames["wind"].columns.intersection(capacity.index):
-            available = frames["wind"][farm]
-            for position in np.flatnonzero((available > capacity[farm]) & ~is_noise(available, capacity[farm]))[:1]:
-                sources["wind"].complain(
-                    f"column {farm} is above the farm's capacity of {capacity[farm]:g} MW.", position
-                )
+        capacity = capacity[frames["wind"].columns.intersection(capacity.index)]
+        available = frames["wind"][capacity.index].to_numpy(dtype=float)
+        is_above = (available > capacity.to_numpy()) & ~is_noise(available, capacity.to_numpy())
+        for column in np.flatnonzero(is_above.any(axis=0)):
+            text = f"column {capacity.index[column]} is above the farm's capacity of {capacity.iloc[column]:g} MW."
+            sources["wind"].complain(text, is_above[:, column].argmax())

@@ -10,9 +10,11 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from systems import assert_same
 
 import ieskit
 from ieskit.formats.pypsa.fields import HONOURED
+from ieskit.formats.pypsa.plain import open_plain
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -150,13 +152,33 @@ def test_the_same_with_many_honoured_attributes_at_once(seed):
     compare(rng, [entry for entry in honoured if rng.random() < (0.6 if entry[0] == "generators" else 0.15)])
 
 
-def compare(rng, attributes):
-    pytest.importorskip("pyscipopt")
-    changes, hours = {}, int(rng.choice([1, 1, 2]))
+@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 2)) for s in range(48)])
+def test_a_file_that_is_read_without_pypsa_gives_what_pypsa_reads_in_it(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    listed = [entry for entry in inputs() if rng.random() < 0.03 * (seed % 4)]
+    n = network(drawn_for(rng, listed), hours=1)
+    n.remove("ShuntImpedance", "shunt")  # which would leave every file to PyPSA
+    n.export_to_netcdf(path := tmp_path / "network.nc")
+    assert listed or open_plain(path) is not None
+    system, said = read(path)
+    expected, expected_words = read(pypsa.Network(path))
+    assert [line.replace("network.nc", "PyPSA network") for line in said] == expected_words
+    if expected is not None:
+        assert_same(system, expected)
+
+
+def drawn_for(rng, attributes):
+    changes = {}
     for kind, attribute, row in attributes:
         name = str(rng.choice(list(BASE[kind] or RARE[kind])))
         changes[kind, name, attribute] = drawn(rng, kind, attribute, row)
+    return changes
 
+
+def compare(rng, attributes):
+    pytest.importorskip("pyscipopt")
+    hours = int(rng.choice([1, 1, 2]))
+    changes = drawn_for(rng, attributes)
     while True:
         system, said = read(n := network(changes, hours))
         if named := [change for change in changes if is_named(change, said)]:

@@ -22,6 +22,10 @@ BASE_MVA = 100.0
 
 
 def open_network(path: Path) -> Any:
+    from ieskit.formats.pypsa.plain import open_plain
+
+    if path.is_file() and (plain := open_plain(path)) is not None:
+        return plain
     try:
         import pypsa
     except ModuleNotFoundError:
@@ -78,7 +82,7 @@ def read_pypsa(network: Any) -> Reading:
 
 
 def _step_hours(network: Any) -> float:
-    has_stores = len(network.storage_units) or len(network.stores)
+    has_stores = any(len(network.components[kind].static) for kind in ("storage_units", "stores"))
     hours = np.unique(network.snapshot_weightings[["objective", "stores"] if has_stores else ["objective"]])
     if not np.allclose(hours, hours[0]):
         raise InputError(
