@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ieskit.formats.cases import read_case as read_case
     from ieskit.formats.cases import write_case as write_case
     from ieskit.formats.ndbc import read_ndbc as read_ndbc
+    from ieskit.model.formulations import Compact as Compact
+    from ieskit.model.formulations import Tight as Tight
     from ieskit.model.model import Model as Model
     from ieskit.model.pipe_laws import Cone as Cone
     from ieskit.model.pipe_laws import Envelope as Envelope
@@ -43,6 +45,7 @@ _MODULES = {
     "errors": ["IeskitError", "InputError", "InputWarning", "SolverError"],
     "formats.cases": ["read_case", "write_case"],
     "formats.ndbc": ["read_ndbc"],
+    "model.formulations": ["Compact", "Tight"],
     "model.model": ["Model"],
     "model.pipe_laws": ["Cone", "Envelope", "Piecewise"],
     "result": ["Result", "read_result"],

@@ -43,7 +43,7 @@ def find_conflict(compiled: Compiled, fixed: np.ndarray, deadline: float) -> Con
     """Try the first stage, then each scenario, then all together, and then the same with whole numbers."""
     first = compiled.problem.first
     count = len(compiled.blocks)
-    blocks = compiled.blocks
+    blocks = _without_redundant_rows(compiled)
     hull = None
     if len(compiled.branches):
         hull = Hull(compiled.branches, len(blocks[0].cost))
@@ -64,6 +64,14 @@ def find_conflict(compiled: Compiled, fixed: np.ndarray, deadline: float) -> Con
     reduced_costs[limits] = np.sign(first.lower[limits] - fixed[limits] - FEASIBILITY)
     parts = list(_named(compiled, None, first, np.zeros(0), np.zeros(0), reduced_costs))
     return Conflict(parts, [], False) if parts else None
+
+
+def _without_redundant_rows(compiled: Compiled) -> list[Program]:
+    """The rules that they follow from say more to the user."""
+    slack = np.where(compiled.belong_to(compiled.own, compiled.statement.redundant.names), np.inf, 0)
+    return [
+        block.but(row_lower=block.row_lower - slack, row_upper=block.row_upper + slack) for block in compiled.blocks
+    ]
 
 
 def _contradiction(program: Program, whole: bool, deadline: float) -> tuple[np.ndarray, np.ndarray] | None:

@@ -6,6 +6,7 @@ from ieskit.errors import InputError
 from ieskit.model import gas, grid, heat, pipes, reserve, stores, switches, unit_costs, units
 from ieskit.model.builder import Builder
 from ieskit.model.component import Component, registered
+from ieskit.model.formulations import Compact
 from ieskit.model.pipe_laws import PipeLaw
 from ieskit.stochastic.statement import Statement
 from ieskit.system.schema import SERIES, TABLES
@@ -20,11 +21,13 @@ BUILT_IN: tuple[type[Component], ...] = (
 )
 
 
-def assemble(statement: Statement, system: System, law: PipeLaw, directions: xr.DataArray) -> None:
+def assemble(
+    statement: Statement, system: System, law: PipeLaw, directions: xr.DataArray, formulation: Compact
+) -> None:
     """Build each component whose table has rows, then balance the networks."""
     if unknown := system.tables.keys() - {*TABLES, *SERIES}:
         raise InputError(f'The table "{min(unknown)}" has no component. Import the code that registers it.')
-    m = Builder(statement, system, law, directions)
+    m = Builder(statement, system, law, directions, formulation)
     kinds = [kind for kind in (*BUILT_IN, *registered.values()) if kind.table.name in system.tables]
     components = [(kind(), system.dataset(kind.table.name)) for kind in kinds]
     for phase in ("build", "balance"):
@@ -35,3 +38,4 @@ def assemble(statement: Statement, system: System, law: PipeLaw, directions: xr.
             if component.priced:
                 statement.priced |= set(statement.variables) - before
     m.require_all_balanced()
+    statement.redundant = statement.redundant.noted(statement.linopy)

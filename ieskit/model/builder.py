@@ -12,9 +12,9 @@ import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
 from ieskit.stochastic.alignment import in_one_order
-from ieskit.stochastic.linopy_internals import quick_variable, sum_by_group
+from ieskit.stochastic.linopy_internals import quick_variable, sum_by_group, taken
 from ieskit.stochastic.operands import by_label
-from ieskit.stochastic.statement import Expression, Linear, Statement, expression
+from ieskit.stochastic.statement import Expression, Implied, Linear, Statement, expression
 from ieskit.system.system import System
 
 
@@ -31,8 +31,11 @@ class Builder:
     `first_step` and `last_step` are true just there.
     """
 
-    def __init__(self, statement: Statement, system: System, pipe_law: Any, directions: xr.DataArray) -> None:
+    def __init__(
+        self, statement: Statement, system: System, pipe_law: Any, directions: xr.DataArray, formulation: Any
+    ) -> None:
         self.statement, self.system, self.pipe_law, self.directions = statement, system, pipe_law, directions
+        self.formulation = formulation
         self._quick: dict[str, linopy.Variable] = {}
         self.step = system.step_hours
         self.time = system.time
@@ -61,6 +64,12 @@ class Builder:
         upper = upper if upper is not None else 1 if options.get("binary") else np.inf
         return self._add(name, [*over.indexes.values(), self.time], lower, upper, options)
 
+    def auxiliary(self, name: str, where: xr.DataArray) -> linopy.Variable:
+        """A first-stage share that follows from the decisions and is in no result. It is 0 except `where`."""
+        self.statement.dependent.add(name)
+        self.statement.unreported.add(name)
+        return self._add(name, [where.indexes[dim] for dim in where.dims], 0, 1, {"mask": where})
+
     def _add(self, name: str, coords: list[pd.Index], lower: Any, upper: Any, options: Any) -> linopy.Variable:
         self.statement.limit_names[name] = getattr(lower, "name", None), getattr(upper, "name", None)
         variable = self.statement.add_variables(lower, upper, coords, name, **options)
@@ -72,12 +81,13 @@ class Builder:
     ) -> linopy.Variable:
         """A variable that equals `value`. Solvers never see it, and its limits are lazy rows."""
         variable = self.variable(name, over, lower, upper)
-        self.implies(self.require(f"{name}_definition", variable - value == 0).labels, variable.labels)
+        equations = self.require(f"{name}_definition", variable - value == 0)
+        self.statement.implied.append(Implied(variable.labels, equations.labels, is_definition=True))
         return variable
 
     def implies(self, equations: xr.DataArray, variables: xr.DataArray) -> None:
         """Note that these equations determine these variables. Both are given by their labels."""
-        self.statement.implied.append((variables, equations))
+        self.statement.implied.append(Implied(variables, equations))
 
     def require(self, name: str, rule: Any, where: xr.DataArray | None = None) -> Any:
         """A constraint, everywhere or only `where` that is true."""
@@ -126,6 +136,10 @@ class Builder:
             parts[True].append(added.to_linexpr())
         return reduce(add, parts[True])
 
+    def supplied_in_all(self, carrier: str) -> Expression:
+        """All that has been put into any node."""
+        return reduce(add, ((amount * (at != "")).sum(at.dims) for at, amount, _ in self._supplies[carrier]))
+
     def require_all_balanced(self) -> None:
         for carrier in self._supplies.keys() - self._balanced:
             hint = did_you_mean(carrier, self._balanced)
@@ -133,7 +147,7 @@ class Builder:
 
     def previous(self, x: Linear, initial: Any = None) -> Expression:
         """x[t−1]. Before the first step stands `initial` or, where that is None or NaN, the last step."""
-        rolled = expression(x).roll(time=1)
+        rolled = taken(expression(x), "time", self.steps_gone - 1)
         if initial is None:
             return rolled
         initial = by_label(initial, dict(rolled.indexes), self.statement.linopy)
@@ -142,14 +156,28 @@ class Builder:
 
     def following(self, x: Linear) -> Expression:
         """x[t+1], and 0 after the last step."""
-        return expression(x).roll(time=-1) * ~self.last_step
+        return taken(expression(x), "time", (self.steps_gone + 1) % len(self.time)) * ~self.last_step
 
     def recent(self, x: Linear, steps: xr.DataArray) -> Expression:
         """The sum of x over this step and those before it, `steps` in all, as far as the horizon goes back."""
         lag = xr.DataArray(pd.RangeIndex(min(int(steps.max()), len(self.time)), name="lag"))
-        then = self.steps_gone - lag
-        earlier = expression(x).rename(time="then").isel(then=then.clip(min=0)).drop_vars("then")
-        return (earlier * ((then >= 0) & (lag < steps))).sum("lag")
+        return self.lagged(x, lag < steps)
+
+    def lagged(self, x: Linear, weights: xr.DataArray) -> Expression:
+        """The sum of weights[lag]·x[t − lag], within the horizon."""
+        return self._sum_over_lags(x, self.steps_gone - weights.lag, weights)
+
+    def ahead(self, x: Linear, weights: xr.DataArray) -> Expression:
+        """The sum of weights[lag]·x[t + 1 + lag], within the horizon."""
+        return self._sum_over_lags(x, self.steps_gone + 1 + weights.lag, weights)
+
+    def ahead_by_lag(self, x: Linear) -> Expression:
+        """The sum of x[lag, t + lag], within the horizon."""
+        return self._sum_over_lags(x, self.steps_gone + x.coords["lag"], 1.0)
+
+    def _sum_over_lags(self, x: Linear, then: xr.DataArray, weights: xr.DataArray | float) -> Expression:
+        within = then.clip(0, len(self.time) - 1)
+        return (taken(expression(x), "time", within) * ((then == within) * weights)).sum("lag")
 
     def in_steps(self, hours: xr.DataArray) -> xr.DataArray:
         """Hours as a number of steps, rounded up."""
@@ -168,8 +196,7 @@ def at(x: Any, names: xr.DataArray) -> Any:
     if unknown := set(names.to_numpy()[found < 0]) - {""}:
         raise InputError(f'There is no {dim} "{min(unknown)}" to look up.')
     [over] = names.dims
-    indexes = dict(x.indexes) | {dim: names.indexes[over].rename(dim)}  # all of them, as linopy goes by their order
-    each = expression(x).isel({dim: found}).assign_coords(indexes).rename({dim: over} if dim != over else {})
+    each = taken(expression(x), dim, xr.DataArray(found, [names.indexes[over]]))
     return each * (names != "") if (found < 0).any() else each
 
 

@@ -41,7 +41,8 @@ def netted_stores(model: Statement, system: System, variables: dict[str, xr.Data
 
 def _are_only_balanced(model: Statement, store: str, flows: list[str]) -> bool:
     """Whether no constraint, cone or cost of the user's own has these variables."""
-    rules: list[Any] = [rule for name, rule in model.constraints.items() if name not in (*BALANCES, f"{store}_balance")]
+    balances = (*BALANCES, f"{store}_balance", *model.redundant.names)
+    rules: list[Any] = [rule for name, rule in model.constraints.items() if name not in balances]
     rules += [part for kind, parts in model.costs.items() for part in parts[kind == store :]]
     rules += [part for parts in model.cones.values() for part in parts]
     first, _ = model.variables[flows[0]].range

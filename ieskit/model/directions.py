@@ -16,6 +16,7 @@ from ieskit.decomposition.convex import solve_relaxed
 from ieskit.errors import Infeasible, InputError
 from ieskit.model.assembly import assemble
 from ieskit.model.builder import Builder
+from ieskit.model.formulations import Compact
 from ieskit.model.pipe_laws import Along, PipeLaw
 from ieskit.solvers.program import Program
 from ieskit.stochastic.compile import Compiled
@@ -50,7 +51,8 @@ def _mean_directions(system: System, law: PipeLaw) -> xr.DataArray:
     if (pipes.direction != "").all():
         return given
     statement = Statement((mean := _mean_scenario(system)).probability)
-    assemble(statement, mean, _Resistive(pressure_drop_cost=law.pressure_drop_cost, linepack=law.linepack), given)
+    resistive = _Resistive(pressure_drop_cost=law.pressure_drop_cost, linepack=law.linepack)
+    assemble(statement, mean, resistive, given, Compact())
     compiled = Compiled(statement, rescale=False)
     loss, carried, mean_pressure = (compiled.places(name).ravel() for name in ("loss", "carried", "mean_pressure"))
     program = compiled.problem.scenarios[0]

@@ -5,7 +5,7 @@ import xarray as xr
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
 from ieskit.model.network import add_balance, add_shedding
-from ieskit.model.units import with_usable_capacity
+from ieskit.model.unit_table import with_usable_capacity
 from ieskit.system.schema import TABLES
 
 

@@ -11,6 +11,7 @@ from ieskit.limits import require_within
 from ieskit.model.assembly import assemble
 from ieskit.model.directions import directions_of
 from ieskit.model.domain import EnergyDomain
+from ieskit.model.formulations import Compact, Tight
 from ieskit.model.pipe_laws import Cone, PipeLaw
 from ieskit.stochastic.statement import Statement
 from ieskit.support.memory import require_memory, saying_what_to_reduce
@@ -28,6 +29,7 @@ class Model(Statement):
     `pipe_law` is the paper's cone unless given. A pipe whose table gives no direction carries gas either way, in
     each step and scenario. `directions` restricts that: "mean" holds all scenarios to the directions of the mean
     one, as the paper does, and an array gives 1 (forward), −1 or 0 (as in the table) for each `pipeline` and `time`.
+    `formulation` chooses the rows of the units, which changes only the speed. It is `Tight()` unless given.
     The model keeps its own copy of the system, with the wind drawn if it was a forecast.
     """
 
@@ -37,11 +39,14 @@ class Model(Statement):
         *,
         pipe_law: PipeLaw | None = None,
         directions: xr.DataArray | Literal["mean"] | None = None,
+        formulation: Compact | None = None,
     ) -> None:
         if not isinstance(system, System):
             raise InputError(f"A Model is made from a System, such as read_case returns, not from {system!r}.")
         if not isinstance(pipe_law, PipeLaw | None):
             raise InputError(f"pipe_law must be an object such as ieskit.Cone(), not {pipe_law!r}.")
+        if not isinstance(formulation, Compact | None):
+            raise InputError(f"formulation must be an object such as ieskit.Tight(), not {formulation!r}.")
         started = time.perf_counter()
         sizes = _sizes(system)
         _require_within_limits(system.name, *sizes.values())
@@ -50,10 +55,11 @@ class Model(Statement):
             with saying_what_to_reduce(system.name, {"wind samples": (system.wind_recipe or {}).get("samples", 0)}):
                 self.system = with_scenarios(system)
             self.pipe_law = pipe_law or Cone()
+            self.formulation = formulation or Tight()
             self.directions = directions_of(self.system, self.pipe_law, directions)  # 0 is either way
             super().__init__(self.system.probability, self.system.name)
             self.linopy.parameters.attrs[TIMESTAMP] = self.system.timestamps  # so that `sel` takes them
-            assemble(self, self.system, self.pipe_law, self.directions)
+            assemble(self, self.system, self.pipe_law, self.directions, self.formulation)
         self.build_seconds = time.perf_counter() - started
 
     @property

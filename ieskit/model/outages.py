@@ -6,6 +6,7 @@ pass its limit by its `line_overload`, which is one variable for all outages.
 """
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -22,10 +23,13 @@ from ieskit.tolerances import OUTAGE_OVERLOAD, SOLE_PATH
 
 NEARLY = 0.9  # of a limit: pairs loaded so far are added along with the broken ones, which saves rounds
 MOST_PER_LINE = 4  # outages added for one line in one round, the worst first
+AT_ONCE = 200  # outages whose factors are in memory together
 
 
 class Outages:
     """Given a dispatch, adds the pairs that it breaks. Returns whether there were any."""
+
+    is_foreseeable = True  # a fractional commitment breaks much the same pairs as the best one
 
     def __init__(self, statement: Statement, system: System, is_reference: np.ndarray) -> None:
         lines = system.lines
@@ -33,32 +37,46 @@ class Outages:
         self.names = lines.index.to_numpy()
         self.limit = lines.emergency_capacity.fillna(lines.capacity).to_numpy()
         self.may_overload = lines.overload_cost.notna().any()
-        self.failing, self.factor = _outage_factors(system, is_reference)
-        self.added = np.zeros(self.factor.shape, bool)
+        self.factors = _OutageFactors(system, is_reference)
+        self.added = np.zeros(0, int)  # each pair as line·count + failed line
 
     def __call__(self, dispatch: xr.Dataset) -> bool:
         flow = _by_line(dispatch["line_flow"])
-        overload = _by_line(dispatch["line_overload"]) if self.may_overload else 0.0
-        worst = np.zeros(self.factor.shape)
-        for number, line in enumerate(self.failing):
-            after = flow + np.outer(self.factor[:, number], flow[line])
-            worst[:, number] = (np.abs(after) - overload).max(axis=1)
-        worst[self.added] = 0
-        if (worst <= self.limit[:, None] + OUTAGE_OVERLOAD).all():
+        overload = _by_line(dispatch["line_overload"]) if self.may_overload else np.zeros((len(flow), 1))
+        found = [self._loaded_pairs(flow, overload, *some) for some in self.factors]
+        if not any((pairs.excess > OUTAGE_OVERLOAD).any() for pairs in found):
             return False
-        rank = np.argsort(np.argsort(-worst, axis=1), axis=1)
-        self._add(*np.nonzero((worst > NEARLY * self.limit[:, None]) & (rank < MOST_PER_LINE)))
+        self._add(_worst_of_each_line(pd.concat(found)))
         return True
 
-    def _add(self, watched: np.ndarray, outage: np.ndarray) -> None:
-        name = f"outage_{self.added.sum()}"
-        self.added[watched, outage] = True
-        lines = self.names[watched]
-        failed = self.names[self.failing[outage]]
+    def _loaded_pairs(
+        self, flow: np.ndarray, overload: np.ndarray, failing: np.ndarray, factor: np.ndarray
+    ) -> pd.DataFrame:
+        """The new pairs that come near their limit. Most are ruled out by the two lines' largest flows alone."""
+        largest = np.abs(flow).max(axis=1)
+        is_suspect = largest[:, None] + np.abs(factor) * largest[failing] > NEARLY * self.limit[:, None]
+        worst = np.zeros(factor.shape)
+        for number, failed in enumerate(failing):
+            lines = np.flatnonzero(is_suspect[:, number])
+            after = flow[lines] + np.outer(factor[lines, number], flow[failed])
+            worst[lines, number] = (np.abs(after) - overload[lines]).max(axis=1)
+        line, outage = np.nonzero(worst > NEARLY * self.limit[:, None])
+        pairs = pd.DataFrame({"line": line, "failed": failing[outage], "factor": factor[line, outage]})
+        pairs["excess"] = worst[line, outage] - self.limit[line]
+        return _worst_of_each_line(pairs[~np.isin(self._keys(pairs), self.added)])
+
+    def _keys(self, pairs: pd.DataFrame) -> np.ndarray:
+        return (pairs.line * len(self.names) + pairs.failed).to_numpy()
+
+    def _add(self, new: pd.DataFrame) -> None:
+        name = f"outage_{len(self.added)}"
+        self.added = np.r_[self.added, self._keys(new)]
+        lines = self.names[new.line]
+        failed = self.names[new.failed]
         pairs = [pd.Index([f"{a} without {b}" for a, b in zip(lines, failed, strict=True)], name=f"{name}_pair")]
         flow = self.statement.variables["line_flow"]
-        limit = xr.DataArray(self.limit[watched], pairs)
-        moved = xr.DataArray(self.factor[watched, outage], pairs) * at(flow, xr.DataArray(failed, pairs))
+        limit = xr.DataArray(self.limit[new.line], pairs)
+        moved = xr.DataArray(new.factor.to_numpy(), pairs) * at(flow, xr.DataArray(failed, pairs))
         after = at(flow, xr.DataArray(lines, pairs)) + moved
         forward = backward = after
         if self.may_overload:
@@ -74,23 +92,41 @@ def _by_line(values: xr.DataArray) -> np.ndarray:
     return values.transpose("line", "time", ...).to_numpy().reshape(values.sizes["line"], -1)
 
 
-def _outage_factors(system: System, is_reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lines that may fail, and the share of each one's flow that every line then takes over."""
-    lines = system.lines
-    count = len(system.lines)
-    entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends(system.buses.index, lines).ravel())
-    incidence = sp.csr_array(entries, shape=(count, len(is_reference)))[:, ~is_reference]
-    by_angle = sp.diags_array(1 / (lines.reactance * lines.tap).to_numpy()) @ incidence
-    failing = np.flatnonzero(lines.may_fail)
-    try:
-        transfer = by_angle @ splu(sp.csc_array(incidence.T @ by_angle)).solve(incidence[failing].T.toarray())
-    except RuntimeError:
-        raise InputError("The network's equations have no unique solution. Do reactances cancel?") from None
-    bypassed = 1 - transfer[failing, np.arange(len(failing))]
-    if (sole := np.abs(bypassed) < SOLE_PATH).any():
-        names = some(lines.index[failing[sole]], 20)
-        warnings.warn(f"These lines are left out of N-1, as the grid would fall apart: {names}.", InputWarning, 2)
-    failing = failing[~sole]
-    factor = transfer[:, ~sole] / bypassed[~sole]
-    factor[failing, np.arange(len(failing))] = -1
-    return failing, factor
+def _worst_of_each_line(pairs: pd.DataFrame) -> pd.DataFrame:
+    worst_first = pairs.sort_values("excess", ascending=False, kind="stable")
+    return worst_first.groupby("line").head(MOST_PER_LINE).sort_values(["line", "failed"])
+
+
+class _OutageFactors:
+    """Yields some lines that may fail, and the share of each one's flow that every line then takes over (LODF)."""
+
+    def __init__(self, system: System, is_reference: np.ndarray) -> None:
+        lines = system.lines
+        count = len(lines)
+        entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends(system.buses.index, lines).ravel())
+        self._incidence = sp.csr_array(entries, shape=(count, len(is_reference)))[:, ~is_reference]
+        self._by_angle = sp.diags_array(1 / (lines.reactance * lines.tap).to_numpy()) @ self._incidence
+        self._failing = np.flatnonzero(lines.may_fail)
+
+        bypassed = np.concatenate([share for _, _, share in self._transfers()])
+        if (sole := np.abs(bypassed) < SOLE_PATH).any():
+            names = some(lines.index[self._failing[sole]], 20)
+            warnings.warn(f"These lines are left out of N-1, as the grid would fall apart: {names}.", InputWarning, 2)
+        self._failing = self._failing[~sole]
+
+    def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for failing, transfer, bypassed in self._transfers():
+            factor = transfer / bypassed
+            factor[failing, np.arange(len(failing))] = -1
+            yield failing, factor
+
+    def _transfers(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The flows when 1 MW goes from one end of a failing line to the other, and the share that goes round it."""
+        try:
+            grid = splu(sp.csc_array(self._incidence.T @ self._by_angle))
+        except RuntimeError:
+            raise InputError("The network's equations have no unique solution. Do reactances cancel?") from None
+        for start in range(0, len(self._failing), AT_ONCE):
+            failing = self._failing[start : start + AT_ONCE]
+            transfer = self._by_angle @ grid.solve(self._incidence[failing].T.toarray())
+            yield failing, transfer, 1 - transfer[failing, np.arange(len(failing))]

@@ -6,6 +6,7 @@ import xarray as xr
 
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
+from ieskit.model.unit_table import units_in_steps
 from ieskit.stochastic.statement import Linear
 from ieskit.system.curves import rises
 from ieskit.system.schema import TABLES
@@ -19,9 +20,11 @@ class CostSegments(Component):
     table = TABLES["cost_segments"]
 
     def build(self, m: Builder, s: xr.Dataset) -> None:
-        power, on = at(m.variables["power"], s.unit), at(m.variables["on"], s.unit)
+        above = at(m.variables["power_above_min"], s.unit)
         beyond = m.variable("power_beyond_bend", s, 0)
-        m.require("beyond_bend", beyond - power + s.from_output * on >= 0)
+        ceilings = m.formulation.below_bends(m, at(units_in_steps(m), s.unit), s.from_output)
+        for name, ceiling in zip(("beyond_bend", "beyond_bend_before_stop"), ceilings, strict=False):
+            m.require(name, beyond - above + ceiling.most >= 0, where=ceiling.where)
         m.cost("generation", _rise(m, "cost_segments") * beyond)
 
 
@@ -31,12 +34,9 @@ class ColdStarts(Component):
     table = TABLES["start_up_costs"]
 
     def build(self, m: Builder, s: xr.Dataset) -> None:
-        start, stop = at(m.variables["start"], s.unit), at(m.variables["stop"], s.unit)
-        off_before = -at(m.system.dataset("units").initial_hours, s.unit)
-        still_warm = (off_before > 0) & (m.steps_gone < m.in_steps(s.hours_off - off_before))
         cold = m.first_stage("start_is_cold", s, 0, 1)
         m.statement.dependent.add(cold.name)
-        m.require("cold_start", cold - start + m.recent(stop, m.in_steps(s.hours_off)) >= 0, where=~still_warm)
+        m.require("cold_start", cold - at(m.variables["start"], s.unit) + m.formulation.warm_starts(m, s) >= 0)
         m.cost_once("start_up", _rise(m, "start_up_costs") * cold)
 
 

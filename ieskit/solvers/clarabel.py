@@ -1,7 +1,6 @@
 """Continuous cone programs, by Clarabel."""
 
 import logging
-from dataclasses import dataclass
 from functools import partial
 
 import clarabel
@@ -9,11 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ieskit.errors import SolverError, Unbounded
+from ieskit.solvers.bounds import Bounds
 from ieskit.solvers.clock import seconds_until, timed
 from ieskit.solvers.halt import watched
 from ieskit.solvers.program import HEAD, LINEAR, Program, Solution, typical_cost
 from ieskit.support.memory import require_memory
-from ieskit.tolerances import CONE_RESIDUAL, DUAL_RESIDUAL, FEASIBILITY
+from ieskit.tolerances import CONE_RESIDUAL, DUAL_RESIDUAL
 
 log = logging.getLogger(__name__)
 
@@ -45,9 +45,9 @@ def solve_cone(program: Program, deadline: float = np.inf, curvature: sp.csr_arr
     if seconds_until(deadline) == 0:
         return Solution("stopped")
     require_memory(BYTES_PER_ENTRY * program.extent)
-    tightened = _Bounds.from_single_rows(program)
+    tightened = Bounds.from_single_rows(program)
     limits_cross = tightened is None
-    bounds = tightened or _Bounds.as_given(program)
+    bounds = tightened or Bounds.as_given(program)
     form = _StandardForm(program, bounds, curvature)
     # A step of a search makes no bound and no cut, so it need only be feasible.
     wanted, attempts = (TOLERANCES, ATTEMPTS) if curvature is None else (OF_A_STEP, (ROUGH, *ATTEMPTS[1:]))
@@ -78,77 +78,10 @@ def solve_cone(program: Program, deadline: float = np.inf, curvature: sp.csr_arr
     raise SolverError(f"Clarabel ended as {status}, with no answer that holds up, also with safer settings.")
 
 
-@dataclass
-class _Bounds:
-    """Column limits, tightened by the rows that hold one free column.
-
-    At a fixed commitment most unit rows are such, and an idle unit's leave it no room at all. An interior
-    point method would be slow with them, and their duals would be needlessly large.
-    """
-
-    lower: np.ndarray
-    upper: np.ndarray
-    lower_row: np.ndarray  # the row that gave each limit, or −1
-    upper_row: np.ndarray
-    rows: np.ndarray  # the rows that remain
-
-    @classmethod
-    def as_given(cls, program: Program) -> "_Bounds":
-        none = np.full(len(program.cost), -1)
-        return cls(program.lower.copy(), program.upper.copy(), none, none.copy(), np.ones(len(program.kind), bool))
-
-    @classmethod
-    def from_single_rows(cls, program: Program) -> "_Bounds | None":
-        """None if the limits cross, so that the solver sees the rows and returns a proof."""
-        self = cls.as_given(program)
-        linear = program.kind == LINEAR
-        free, shift = self.split(program)
-        matrix = program.matrix[:, free]
-        single = np.flatnonzero(linear & (np.diff(matrix.indptr) == 1))
-        column = free[matrix.indices[matrix.indptr[single]]]
-        value = matrix.data[matrix.indptr[single]]
-        ends = np.sort(
-            [(program.row_lower - shift)[single] / value, (program.row_upper - shift)[single] / value], axis=0
-        )
-        for end, limit, origin, tighten in (
-            (ends[0], self.lower, self.lower_row, np.maximum),
-            (ends[1], self.upper, self.upper_row, np.minimum),
-        ):
-            given = limit.copy()
-            tighten.at(limit, column, end)
-            won = (end == limit[column]) & (end != given[column])
-            origin[column[won]] = single[won]
-        if (self.lower > self.upper + FEASIBILITY).any():
-            return None
-        closed = self.upper - self.lower < FEASIBILITY**1.5
-        self.upper[closed] = self.lower[closed]
-        self.rows[single] = False
-
-        free, shift = self.split(program)
-        empty = self.rows & linear & (np.diff(program.matrix[:, free].indptr) == 0)
-        if (np.maximum(program.row_lower - shift, shift - program.row_upper)[empty] > FEASIBILITY).any():
-            return None
-        self.rows[empty] = False
-        return self
-
-    def split(self, program: Program) -> tuple[np.ndarray, np.ndarray]:
-        """The free columns, and what the others add to each row."""
-        fixed = self.lower == self.upper
-        return np.flatnonzero(~fixed), program.matrix @ np.where(fixed, self.lower, 0)
-
-    def credit_rows(self, program: Program, duals: np.ndarray, cost: np.ndarray | float) -> np.ndarray:
-        """Give each binding limit's dual to the row that it came from."""
-        reduced = cost - program.matrix.T @ duals
-        origin = np.where(reduced > 0, self.lower_row, self.upper_row)
-        if (columns := np.flatnonzero(origin >= 0)).size:
-            duals[origin[columns]] = reduced[columns] / program.matrix[origin[columns], columns]
-        return duals
-
-
 class _StandardForm:
     """The free part of a program as Clarabel wants it: A·x + s = b, with s in a product of cones."""
 
-    def __init__(self, program: Program, bounds: _Bounds, curvature: sp.csr_array | None) -> None:
+    def __init__(self, program: Program, bounds: Bounds, curvature: sp.csr_array | None) -> None:
         self.bounds = bounds
         self.free, shift = bounds.split(program)
         count = len(self.free)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import highspy
 import numpy as np
@@ -33,6 +33,15 @@ OPTIONS: dict[str, Any] = {
 PATIENCE = 20  # times a solve from scratch, that one from an old basis may take
 BYTES_PER_ENTRY = 130  # of a program's extent, before any branching
 NO_NODE_LIMIT = 2**31 - 1
+DEVEX = 1  # a pricing rule whose weights, unlike those of the steepest edge, cost nothing to set up for a new basis
+
+
+class Basis(NamedTuple):
+    """Where the simplex method stood, and how long it takes to get there from scratch."""
+
+    statuses: Any
+    rows: int
+    cold_seconds: float
 
 
 class Highs:
@@ -42,6 +51,7 @@ class Highs:
         require_memory(BYTES_PER_ENTRY * program.extent)
         self.scale = typical_cost(program.cost)
         self.integer = program.integer
+        self._presolve = options.get("presolve", "choose")
         self._cold_seconds = self._run_started = 0.0
         self._got_stuck = self._abandoned = False
         self._highs = cast(Any, highspy.Highs())  # its stubs refuse the arrays that it takes
@@ -102,11 +112,46 @@ class Highs:
             return self.relax(deadline)
         if patience == np.inf and not self._abandoned:
             self._cold_seconds = self._highs.getRunTime() - self._run_started
+        if status == Status.kObjectiveBound:
+            return Solution("stopped", bound=self._highs.getOptionValue("objective_bound")[1] * self.scale)
         if status != Status.kOptimal:
             return Solution("stopped") if status in STOPPED else Solution("infeasible", bound=np.inf)
         found = self._highs.getSolution()
         objective = self._highs.getObjectiveValue() * self.scale
         return Solution("optimal", np.array(found.col_value), objective, objective)
+
+    def resume(self, basis: Basis, cutoff: float, deadline: float = np.inf) -> Solution:
+        """`relax` from another solver's basis. It stops as soon as the `cutoff` is proven to be a bound."""
+        self._set(simplex_dual_edge_weight_strategy=DEVEX, objective_bound=float(cutoff / self.scale))
+        self._take(basis)
+        return self.relax(deadline)
+
+    @property
+    def basis(self) -> Basis:
+        """Straight after `relax`."""
+        return Basis(self._highs.getBasis(), self._highs.getNumRow(), self._cold_seconds)
+
+    def _take(self, basis: Basis) -> None:
+        """The rows that have been added since are slack."""
+        statuses = basis.statuses
+        if added := self._highs.getNumRow() - basis.rows:
+            statuses = highspy.HighsBasis()
+            statuses.valid, statuses.alien = True, False
+            statuses.col_status = basis.statuses.col_status
+            statuses.row_status = [*basis.statuses.row_status, *[highspy.HighsBasisStatus.kBasic] * added]
+        _check(self._highs.setBasis(statuses), "take a basis")
+        self._cold_seconds = basis.cold_seconds
+
+    @timed("milp")
+    def estimate(self, steps: int, deadline: float = np.inf) -> Solution:
+        """A rough x and rough duals of the relaxation, from a first-order method. Neither need be feasible."""
+        highs = self._highs
+        self._set(solver="hipdlp", solve_relaxation=True, presolve="off", pdlp_iteration_limit=steps)
+        self._set(time_limit=seconds_until(deadline))
+        watched(highs.run, deadline, lambda: highs.setOptionValue("time_limit", 0.0))
+        if highs.getModelStatus() not in (Status.kOptimal, Status.kIterationLimit, Status.kUnknown):
+            return Solution("stopped")
+        return Solution("stopped", np.array(highs.getSolution().col_value), duals=self.duals())
 
     @timed("milp")
     def _simplex(self, seconds: float, deadline: float) -> highspy.HighsModelStatus:
@@ -117,12 +162,10 @@ class Highs:
     @contextmanager
     def detour(self) -> Iterator[None]:
         """Come back to this basis afterwards, which spares the simplex method the way back."""
-        basis = self._highs.getBasis()
+        basis = self.basis
         yield
-        if not self._abandoned and basis.valid:
-            added = self._highs.getNumRow() - len(basis.row_status)
-            basis.row_status = [*basis.row_status, *[highspy.HighsBasisStatus.kBasic] * added]
-            _check(self._highs.setBasis(basis), "take a basis")
+        if not self._abandoned and basis.statuses.valid:
+            self._take(basis)
 
     def duals(self) -> np.ndarray:
         """Those of the rows, straight after `relax`."""
@@ -204,7 +247,7 @@ class Highs:
 
     def _run(self, deadline: float) -> highspy.HighsModelStatus:
         highs = self._highs
-        for presolve in ("choose", "choose", "off"):
+        for presolve in (self._presolve, "choose", "off"):
             self._set(presolve=presolve)
             try:
                 watched(highs.run, deadline, lambda: highs.setOptionValue("time_limit", 0.0))
@@ -215,7 +258,7 @@ class Highs:
                     raise
                 return Status.kTimeLimit
             status = highs.getModelStatus()
-            if status in (Status.kOptimal, Status.kInfeasible, *STOPPED):
+            if status in (Status.kOptimal, Status.kInfeasible, Status.kObjectiveBound, *STOPPED):
                 return status
             if status == Status.kMemoryLimit:
                 raise MemoryError

@@ -37,6 +37,10 @@ class Program:
         """The program with only these rows."""
         return self.but(**{name: getattr(self, name)[keep] for name in ROW_FIELDS})
 
+    def columns(self, keep: np.ndarray) -> "Program":
+        """The program with only these columns, as if the others were 0."""
+        return self.but(matrix=self.matrix[:, keep], **{name: getattr(self, name)[keep] for name in COLUMN_FIELDS})
+
     def fixing(self, values: np.ndarray) -> "Program":
         """The program with its leading columns fixed, except where `values` is NaN."""
         at = np.flatnonzero(~np.isnan(values))

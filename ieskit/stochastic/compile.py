@@ -1,6 +1,6 @@
 """Cutting a linopy model into a first stage and one program for each scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from ieskit.stochastic.statement import Expression, Statement
 from ieskit.support.memory import require_memory
 
 BYTES_PER_LABEL = 30  # about the least that compiling takes, for each variable and constraint
+LARGE_NETWORK = 200  # equations in one step that have to be solved together
 
 
 class _Cost(NamedTuple):
@@ -113,13 +114,11 @@ class Compiled:
         columns = self.columns
         priced = columns.priced & ~(columns.priced & columns.integer).any()  # only a convex block has prices
 
-        lazy_labels = [self.statement.constraints[name].labels.to_numpy().ravel() for name in self.statement.lazy]
-
         def programs(first_stage: bool, rows: Rows, width: int, count: int) -> list[Program]:
             costs = [cost for cost in self.costs if cost.is_first_stage == first_stage]
             by_column = sum((cost.by_column for cost in costs), np.zeros((1, columns.width)))
             constant = sum((cost.constant for cost in costs), np.zeros(1))
-            lazy = np.isin(rows.labels, np.concatenate([[], *lazy_labels])) & (rows.labels >= 0)
+            lazy = self.belong_to(rows, {*self.statement.lazy, *self.statement.redundant.names})
             return [
                 Program(
                     cost=of_scenario(by_column, s)[:width],
@@ -138,25 +137,30 @@ class Compiled:
         return first, programs(False, self.own, columns.width, len(self.probability))
 
     def _implied(self, statement: Statement) -> tuple[np.ndarray, np.ndarray]:
-        """The columns that equations determine, and those equations, unless the user has removed them."""
+        """The columns that equations determine, and those equations, unless the user has removed them.
+
+        Those of a large network stay, since all its dense rows would not fit into memory. It is condensed when solved.
+        """
         row_labels = self.own.labels
         implied = np.zeros(self.columns.width, bool)
         defining = np.zeros(len(row_labels), bool)
-        for variables, equations in statement.implied:
+        for variables, equations, is_definition in statement.implied:
             labels = [np.ravel(array.isel(scenario=-1)) for array in (variables, equations)]
             variable_labels, equation_labels = (label[label >= 0] for label in labels)
+            columns = self.columns.column[variable_labels]
+            is_large = np.bincount(self.columns.step[columns]).max(initial=0) > LARGE_NETWORK
+            if is_large and not is_definition:
+                continue
             if (found := np.isin(row_labels, equation_labels)).sum() == len(variable_labels):
-                implied[self.columns.column[variable_labels]] = True
+                implied[columns] = True
                 defining |= found
         return implied, defining
 
     def _stand_ins(self, statement: Statement) -> np.ndarray:
         """Which of a scenario's own rows only relax the branches."""
-        names = statement.stand_ins & set(statement.constraints)
-        labels = np.concatenate([[], *(statement.constraints[name].labels.to_numpy().ravel() for name in names)])
         sizes = np.array([at.size for at in self.rows.cones.values()], int)
         cones = np.flatnonzero(np.repeat([name in statement.stand_ins for name in self.rows.cones], sizes))
-        return np.isin(self.own.labels, labels[labels >= 0]) | np.isin(self.blocks[0].cone_of_row, cones)
+        return self.belong_to(self.own, statement.stand_ins) | np.isin(self.blocks[0].cone_of_row, cones)
 
     def _variable_of_column(self, statement: Statement) -> np.ndarray:
         """A number for each variable. The drop along a resistive branch is counted as its potentials are."""
@@ -208,6 +212,12 @@ class Compiled:
             scale[at.to_numpy().ravel()] = np.abs(by_scenario(values, at)[0]) * self.unit[at.to_numpy().ravel()]
         return scale
 
+    def belong_to(self, rows: Rows, names: Collection[str]) -> np.ndarray:
+        """Which of the rows are those of constraints with these names."""
+        constraints = (constraint for name, constraint in self.statement.constraints.items() if name in names)
+        labels = np.concatenate([[], *(constraint.labels.to_numpy().ravel() for constraint in constraints)])
+        return np.isin(rows.labels, labels[labels >= 0])
+
     def places(self, name: str) -> np.ndarray:
         """The columns of a variable that is neither implied nor fixed, in a scenario of the problem."""
         return np.searchsorted(self.elimination.kept, self.columns.where[name].to_numpy())
@@ -229,6 +239,8 @@ class Compiled:
 
         variables = {}
         for name, at in self.columns.where.items():
+            if name in self.statement.unreported:
+                continue
             array = labelled(x, at)
             variables[name] = array.isel(scenario=0, drop=True) if self.columns.stage[name] < 2 else array
         y = np.array([self.elimination.duals(block, dual) for block, dual in zip(self.blocks, duals, strict=True)])

@@ -127,8 +127,8 @@ class Elimination:
 def _solve_in_parts(square: sp.csr_array, right: sp.csr_array) -> sp.csr_array:
     """square⁻¹·right, for a matrix that falls into many small independent parts, such as one a step."""
     size = square.shape[0]
-    if size == 0:
-        return right
+    if square.nnz == size:  # each equation gives one column outright
+        return sp.csr_array(square.power(-1).T @ right)
     count, part = connected_components(sp.block_array([[None, square], [square.T, None]]), directed=False)
     row_order = np.argsort(part[:size], kind="stable")
     column_order = np.argsort(part[size:], kind="stable")

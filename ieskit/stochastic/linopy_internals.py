@@ -3,7 +3,7 @@
 - `wrap` lets `alignment` step into linopy's arithmetic, which has no hook for that.
 - `quick_variable` spares the built-in components linopy's search for labels where they are plainly the same. That
   search costs the same whatever the operands' size, and would nearly treble the time that a model takes to build.
-- `sum_by_group` and `expression_of` make an expression from its arrays, in a fraction of the time and memory.
+- `sum_by_group`, `taken` and `expression_of` make an expression from its arrays, in a fraction of the time.
 
 tests/stochastic/test_linopy_internals.py says which of these a new linopy has broken.
 """
@@ -76,8 +76,21 @@ def sum_by_group(x: linopy.LinearExpression, group: xr.DataArray, groups: pd.Ind
         return xr.Variable([*indexes, TERM], terms_last.reshape(*map(len, indexes.values()), -1))
 
     constant = gathered(x.const, 0).sum(TERM, skipna=False)
-    total = QuickExpression.of(_Parts(indexes, gathered(x.coeffs, 0), gathered(x.vars, -1), constant), x.model)
-    return total if isinstance(x, QuickExpression) else linopy.LinearExpression(total.data, x.model)
+    return _like(x, _Parts(indexes, gathered(x.coeffs, 0), gathered(x.vars, -1), constant))
+
+
+def taken(x: linopy.LinearExpression, dim: Hashable, positions: xr.DataArray) -> linopy.LinearExpression:
+    """x at these positions along `dim`. Their own dimensions and labels take its place."""
+    indexes: dict[Hashable, pd.Index] = {}
+    for own in x.const.dims:
+        indexes |= dict(positions.indexes) if own == dim else {own: x.indexes[own]}
+    arrays = (x.data.variables[name].isel({dim: positions.variable}) for name in ("coeffs", "vars", "const"))
+    return _like(x, _Parts(indexes, *arrays))
+
+
+def _like(x: linopy.LinearExpression, parts: "_Parts") -> linopy.LinearExpression:
+    made = QuickExpression.of(parts, x.model)
+    return made if isinstance(x, QuickExpression) else linopy.LinearExpression(made.data, x.model)
 
 
 def quick_variable(variable: linopy.Variable) -> linopy.Variable:

@@ -10,8 +10,9 @@ import scipy.sparse as sp
 import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
+from ieskit.solvers.bounds import Bounds
 from ieskit.solvers.highs import Highs
-from ieskit.solvers.program import COLUMN_FIELDS, ROW_FIELDS, Program
+from ieskit.solvers.program import COLUMN_FIELDS, LINEAR, ROW_FIELDS, Program
 from ieskit.stochastic.branches import FLOW, NO_BRANCHES, Branches
 from ieskit.stochastic.hull import Hull
 from ieskit.tolerances import FEASIBILITY, INTEGRALITY
@@ -66,9 +67,19 @@ class Problem:
         return all(alike) and not self.integer_recourse
 
     @property
+    def is_linear(self) -> bool:
+        """Whether it has no cones."""
+        return bool((self.scenarios[0].kind == LINEAR).all())
+
+    @property
     def binary(self) -> np.ndarray:
         """Which decisions are binary."""
         return (self.first.integer & (self.first.lower >= 0) & (self.first.upper <= 1))[: self.size]
+
+    @property
+    def series(self) -> np.ndarray:
+        """A number for each decision, which is the same for those of one thing in successive steps."""
+        return np.cumsum(np.diff(self.step[: self.size], prepend=np.inf) != 1)
 
     def stated(self, scenario: int) -> Program:
         """A scenario without the hull of the branches."""
@@ -166,6 +177,13 @@ class Problem:
         if len(first.cost) == 0:
             return values
         return Highs(first.fixing(values)).solve(gap=0).x
+
+    def only_commitment(self) -> np.ndarray | None:
+        """The whole first stage, if single limits and rules leave no decision open."""
+        bounds = Bounds.from_single_rows(self.first)
+        if bounds is None or (bounds.lower < bounds.upper)[: self.size].any() or not self.is_whole(bounds.lower):
+            return None
+        return self.complete(bounds.lower)
 
     def round_up(self, fractional: np.ndarray) -> np.ndarray | None:
         """A cautious commitment: on wherever `fractional` is above zero. None if the decisions are not all binary."""

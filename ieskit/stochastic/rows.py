@@ -66,8 +66,10 @@ class SortedRows:
         self.spanning: dict[str, Rows] = {}
         self.where: dict[str, xr.DataArray] = {}  # each constraint's places among the own rows
         self.cones: dict[str, xr.DataArray] = {}  # true for each cone of one scenario
+        unfounded = () if statement.redundant.still_follow(statement.linopy) else statement.redundant.names
         for name, constraint in statement.constraints.items():
-            self._add_constraint(name, constraint)
+            if name not in unfounded:
+                self._add_constraint(name, constraint)
         for name, parts in statement.cones.items():
             self._add_cone(name, parts)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import linopy
 import pandas as pd
@@ -13,6 +13,7 @@ from ieskit.errors import InputError
 from ieskit.stochastic.alignment import SELECTS_NOTHING, in_one_order, labelled_model
 from ieskit.stochastic.domain import Domain
 from ieskit.stochastic.modes import Family
+from ieskit.stochastic.redundant import Redundant
 from ieskit.stochastic.risk import Risk
 
 Expression = linopy.LinearExpression
@@ -21,6 +22,14 @@ Linear = linopy.Variable | Expression
 
 def expression(linear: Linear) -> Expression:
     return linear.to_linexpr() if isinstance(linear, linopy.Variable) else linear
+
+
+class Implied(NamedTuple):
+    """The labels of some variables, and of the equations that determine them."""
+
+    variables: xr.DataArray
+    equations: xr.DataArray
+    is_definition: bool = False  # whether each has an equation of its own, which gives its value outright
 
 
 class Statement:
@@ -40,10 +49,12 @@ class Statement:
         self.branches: dict[str, Family] = {}  # the rules that are not convex
         self.stand_ins: set[str] = set()  # constraints and cones that only relax those
         # The hints. None of them changes the optimum.
-        self.implied: list[tuple[xr.DataArray, xr.DataArray]] = []  # labels of variables, and of their equations
+        self.implied: list[Implied] = []
         self.priced: set[str] = set()  # variables of the convex block that a MILP may replace with cuts
         self.dependent: set[str] = set()  # first-stage variables that follow from the others
+        self.unreported: set[str] = set()  # variables that only serve the formulation
         self.lazy: set[str] = set()  # constraints that rarely bind
+        self.redundant = Redundant()  # lazy too
         self.limit_names: dict[str, tuple[Any, Any]] = {}  # the columns that a variable's two limits come from
         self.penalty: dict[str, xr.DataArray] = {}  # the cost scale of each first-stage decision
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 import ieskit
 from ieskit.stochastic import linopy_internals
-from ieskit.stochastic.linopy_internals import PASSAGES, TERM, expression_of, quick_variable, sum_by_group, wrap
+from ieskit.stochastic.linopy_internals import PASSAGES, TERM, expression_of, quick_variable, sum_by_group, taken, wrap
 
 ITEMS = pd.Index(["a", "b", "c"], name="item")
 STEPS = pd.Index([1, 2], name="time")
@@ -78,5 +78,7 @@ def test_expressions_from_arrays_give_what_linopys_own_do(x):
     ours = sum_by_group(x + NUMBERS, group, pd.Index(["left", "right"], name="side"))
     theirs = (x + NUMBERS).groupby(group).sum()
     assert np.array_equal(values(ours), values(theirs)), f"sum_by_group is wrong {ADVICE}"
+    rolled = taken(x + NUMBERS, "time", xr.DataArray([1, 0], [STEPS]))
+    assert values(rolled).equals(values((x + NUMBERS).roll(time=1))), f"taken is wrong {ADVICE}"
     made = expression_of(x.model, *(array.drop_vars("item").rename(item=TERM) for array in (NUMBERS, x.labels)))
     assert np.array_equal(values(made), values((NUMBERS * x).sum("item"))), f"expression_of is wrong {ADVICE}"
