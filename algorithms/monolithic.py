@@ -6,7 +6,8 @@ import numpy as np
 
 from ieskit.algorithms.pricing import price_and_commit
 from ieskit.strategy import Hooks, Problem, Run, Solution, extensive_form, register, solve_mixed_cone
-from ieskit.strategy.pricing import Prices, Pricing, near_relaxation
+from ieskit.strategy.milp import Milp
+from ieskit.strategy.pricing import Prices, Pricing, Tuning, near_relaxation
 
 SOLVERS_SHARE = 0.9  # of the gap, as a solver's own cost is not quite that of a full dispatch
 
@@ -17,6 +18,8 @@ def monolithic(problem: Problem, run: Run, *, solver: Literal["highs", "scip", "
 
     HiGHS sees the cones as tangent planes, which are added where they are needed. SCIP and Gurobi see true cones.
     """
+    if solver == "highs" and problem.is_linear:
+        return _branch_and_cut(problem, run)
     # The solvers can go for minutes without a schedule, so they start from the first relaxation, rounded up.
     anchors = run.anchors()
     if (start := problem.round_up(np.asarray(anchors[0].x))) is not None:
@@ -26,8 +29,38 @@ def monolithic(problem: Problem, run: Run, *, solver: Literal["highs", "scip", "
         _with_true_cones(problem, run, solver, anchors)
         return None
     nothing = np.zeros(len(problem.scenarios[0].cost), bool)
-    whole = Prices(run, groups=len(problem.scenarios), priced=nothing)
+    whole = Prices(run, groups=len(problem.scenarios), tuning=Tuning(own_tree=False), priced=nothing)
     return price_and_commit(Pricing(whole, near_relaxation), Hooks(run))
+
+
+def _branch_and_cut(problem: Problem, run: Run) -> str | None:
+    """Identical parts are merged at first. That is a relaxation, so now and then they have to be told apart."""
+    if (given := problem.only_commitment()) is not None:
+        dispatch = run.dispatch(given)
+        run.bound(dispatch.objective)
+        run.iteration()
+        return None
+    milp = Milp(run, fold=True)
+    _search(milp, run)
+    if milp.is_folded and not run.should_stop():
+        _search(Milp(run, fold=False), run)
+    return "time_limit" if run.proven_gap > run.gap and milp.is_late else None
+
+
+def _search(milp: Milp, run: Run) -> None:
+    """A good schedule is sought near the relaxation first. Often that proves the gap, and otherwise it prunes."""
+    if milp.is_huge:
+        relaxed = milp.relax_roughly()
+        milp.round_up(relaxed)
+        milp.search_near(relaxed, reach=1)
+    if not run.should_stop():
+        relaxed = milp.relax()
+        milp.round_up(relaxed)
+        for reach in (1, 3):
+            milp.search_near(relaxed, reach)
+    for share in (SOLVERS_SHARE, SOLVERS_SHARE / 4):
+        if not run.should_stop() and not milp.is_late:
+            milp.branch(share * run.gap)
 
 
 def _with_true_cones(problem: Problem, run: Run, solver: str, anchors: list[Solution]) -> None:

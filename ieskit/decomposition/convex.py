@@ -1,13 +1,14 @@
-"""Cone solves of one scenario, with its lazy rows added as they turn out to be violated."""
+"""Solves of one scenario without integrality, with its lazy rows added as they turn out to be violated."""
 
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
+from ieskit.decomposition.linear import solve_linear
 from ieskit.errors import Infeasible, OutOfTime, Unbounded
 from ieskit.solvers.clarabel import solve_cone
-from ieskit.solvers.program import Program, Solution
+from ieskit.solvers.program import LINEAR, Program, Solution
 from ieskit.stochastic.problem import extensive_form
 from ieskit.tolerances import FEASIBILITY
 
@@ -21,6 +22,10 @@ def solve_convex(
 
     With a `curvature`, ½·x·curvature·x is minimised too, though it is left out of the objective.
     """
+    if curvature is None and (program.kind == LINEAR).all():
+        solution = solve_linear(program, likely, deadline)
+        if solution.x is not None:  # otherwise the cone solver has to give the proof that there is none
+            return solution
     used = ~program.lazy
     used[likely] = True
     while True:

@@ -52,7 +52,7 @@ def _moves(problem: Problem, commitment: np.ndarray) -> Iterator[list[int]]:
     binary = np.flatnonzero(problem.binary)
     step = problem.step
     edges, shifts = [], []
-    for unit in np.split(binary, np.flatnonzero(np.diff(step[binary]) != 1) + 1):
+    for unit in np.split(binary, np.flatnonzero(np.diff(problem.series[binary])) + 1):
         changes = unit[1:][np.diff(commitment[unit]) != 0]
         edges += [*changes, *(changes - 1), unit[0], unit[-1]] if len(changes) else []
         shifts += [[start - back, end - back] for start, end in pairwise(changes) for back in (0, 1)]

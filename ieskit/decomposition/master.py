@@ -81,10 +81,12 @@ class Master(Relaxation):
         deadline: float = np.inf,
         start: np.ndarray | None = None,
         nodes: int | None = None,
+        reach: int = 1,
     ) -> Solution:
         """Search near a `relaxed` solution, whose bound stands. This is often all that a MILP needs.
 
-        What the relaxation leaves whole is fixed, except next to a fractional decision or where `start` differs.
+        What the relaxation leaves whole is fixed, except within `reach` places of a decision that is fractional, or
+        on which `start` differs.
         """
         assert relaxed.x is not None
         if self.is_whole(relaxed.x):
@@ -95,7 +97,8 @@ class Master(Relaxation):
         if start is not None:
             known = min(len(start), self._size)
             loose[:known] |= integer[:known] & (start[:known].round() != x[:known].round())
-        loose[1:], loose[:-1] = loose[1:] | loose[:-1], loose[:-1] | loose[1:]
+        for _ in range(reach):
+            loose[1:], loose[:-1] = loose[1:] | loose[:-1], loose[:-1] | loose[1:]
         with self.fixing(np.where(integer & ~loose, np.round(x), np.nan)):
             best = None if start is None else self.at(start, gap, deadline)
             if best is None or not _within(gap, best, relaxed.bound):

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ieskit.decomposition.condensing import Condensed
 from ieskit.decomposition.cuts import Cut, cone_slack, cone_values, rows_touching, tangents
-from ieskit.solvers.program import COLUMN_FIELDS, HEAD, LINEAR, Program, Solution, typical_cost
+from ieskit.decomposition.rounding_cuts import are_knapsacks, rounding_cuts
+from ieskit.solvers.program import COLUMN_FIELDS, HEAD, LINEAR, ROW_FIELDS, Program, Solution, typical_cost
 from ieskit.tolerances import ACTIVE_DUAL, CONE_VIOLATION, FEASIBILITY, PRICE_NOISE, SMALL_COEFFICIENT
 
 MANY_ROWS = 100
@@ -25,17 +27,24 @@ class NewRows(NamedTuple):
 class Split:
     """Which columns and rows of a matrix stay in the master. Scenarios with the same matrix share one."""
 
-    def __init__(self, program: Program, priced: np.ndarray) -> None:
+    def __init__(self, program: Program, priced: np.ndarray, first_stage: int) -> None:
         self.priced = priced
-        self.kept = np.flatnonzero(~priced)
         self.inner_rows = rows_touching(program, priced)
-        outer = ~self.inner_rows
+        is_outside = abs(program.matrix).T @ self.inner_rows == 0
+        self.network = Condensed(program, may_go=is_outside & (np.arange(len(priced)) >= first_stage))
+        self.kept = np.flatnonzero(~priced & ~self.network.gone)
+        outer = ~self.inner_rows & ~self.network.defining
         self.plain = np.flatnonzero(outer & ~program.lazy & (program.kind == LINEAR))
         self.lazy = np.flatnonzero(outer & program.lazy)
         self.cones = np.flatnonzero(outer & (program.kind != LINEAR))
-        # A last column, the excess, carries what the priced columns cost beyond the first cut.
-        self.matrix = sp.hstack([program.matrix[:, self.kept], sp.csr_array((len(outer), 1))], format="csr")
-        self.lazy_matrix = self.matrix[self.lazy]
+        self.lazy_matrix = program.matrix[self.lazy]
+        is_dense = abs(self.lazy_matrix) @ self.network.gone > 0
+        self.to_round = np.flatnonzero(are_knapsacks(self.lazy_matrix, program.integer) & ~is_dense)  # of the lazy
+        self.matrix = self.in_master(program.matrix)
+
+    def in_master(self, rows: sp.csr_array) -> sp.csr_array:
+        """A last column, the excess, carries what the priced columns cost beyond the first cut."""
+        return sp.hstack([rows[:, self.kept], sp.csr_array((rows.shape[0], 1))], format="csr")
 
 
 class PricedScenario:
@@ -53,11 +62,26 @@ class PricedScenario:
         excess = {"cost": unit, "lower": 0.0, "upper": np.inf, "integer": False, "priced": False}
         columns = {name: np.append(getattr(scenario, name)[split.kept], excess[name]) for name in COLUMN_FIELDS}
         columns["cost"][:-1] += self._base_slope
-        whole = scenario.but(matrix=split.matrix, offset=scenario.offset + self._base_constant, **columns)
-        self.program, self._cones = whole.rows(split.plain), whole.rows(split.cones)
+        self._whole = scenario.but(matrix=split.matrix, offset=scenario.offset + self._base_constant, **columns)
+        self.program = self._rows(split.plain)
+        self._cones = self._whole.rows(split.cones)
         self.waiting = np.ones(len(split.lazy), bool)
-        self._cuts = sp.csr_array((0, len(whole.cost)))
+        self.gave_cuts = np.zeros(len(split.lazy), bool)
+        self._cuts = sp.csr_array((0, len(self.program.cost)))
         self._cut_lower = np.zeros(0)
+
+    def _rows(self, numbers: np.ndarray) -> Program:
+        if not self.split.network:
+            return self._whole.rows(numbers)
+        rows = self.split.network.rows(self.scenario, numbers)
+        fields = {name: getattr(rows, name) for name in ROW_FIELDS} | {"matrix": self.split.in_master(rows.matrix)}
+        return self._whole.but(**fields)
+
+    def point(self, x: np.ndarray) -> np.ndarray:
+        """The scenario's own columns, from those that it has in the master. The priced ones are 0."""
+        values = np.zeros(len(self.scenario.cost))
+        values[self.split.kept] = x[:-1]
+        return self.split.network.completed(self.scenario, values)
 
     def remember(self, cut: Cut) -> None:
         """Keep a cut until a solution violates it."""
@@ -90,10 +114,16 @@ class PricedScenario:
         return found
 
     def violated_lazy_rows(self, x: np.ndarray) -> NewRows | None:
-        value = self.split.lazy_matrix @ x
+        value = self.split.lazy_matrix @ self.point(x)
         rows = self.split.lazy
         violation = np.maximum(self.scenario.row_lower[rows] - value, value - self.scenario.row_upper[rows])
-        return self.waiting_rows(violation > FEASIBILITY)
+        return self.waiting_rows(self.split.network.worst(violation * self.waiting))
+
+    def violated_roundings(self, x: np.ndarray) -> NewRows | None:
+        """Cuts that x breaks, from rounding the lazy rows."""
+        cuts = rounding_cuts(self._whole.rows(self.split.lazy[self.split.to_round]), x)
+        self.gave_cuts[self.split.to_round[cuts.sources]] = True
+        return NewRows(cuts.matrix, np.full(len(cuts.limits), -np.inf), cuts.limits) if len(cuts.limits) else None
 
     def lazy_rows_of(self, solution: Solution) -> NewRows | None:
         """The lazy rows that a cone solve has needed, if they are so many that finding them again would be slow."""
@@ -105,9 +135,10 @@ class PricedScenario:
         """Hand over the lazy rows that are still held back, or some of them."""
         taken = self.waiting & which
         self.waiting &= ~taken
-        rows = self.split.lazy[taken]
-        limits = self.scenario.row_lower[rows], self.scenario.row_upper[rows]
-        return NewRows(self.split.lazy_matrix[taken], *limits) if taken.any() else None
+        if not taken.any():
+            return None
+        rows = self._rows(self.split.lazy[taken])
+        return NewRows(rows.matrix, rows.row_lower, rows.row_upper)
 
     def floors_of_cones(self) -> NewRows | None:
         """head ≥ 0, for each kept cone whose columns' limits do not say so. A tangent alone may leave no optimum."""

@@ -11,12 +11,15 @@ from ieskit.decomposition.priced_scenario import NewRows, PricedScenario, Split
 from ieskit.decomposition.proximal import Proximal
 from ieskit.decomposition.windows import Window, cut_into_windows
 from ieskit.errors import Unbounded
-from ieskit.solvers.highs import Highs
-from ieskit.solvers.program import LINEAR, Program, Solution, typical_cost
+from ieskit.solvers.clock import seconds_until
+from ieskit.solvers.highs import Basis, Highs
+from ieskit.solvers.program import Program, Solution, typical_cost
 from ieskit.stochastic.problem import extensive_form, shifted
 from ieskit.tolerances import INTEGRALITY
 
 CUT_SHARE = 0.05  # of the gap: a cut that would raise a scenario's cost by less stays out of the MILP
+MOST_CUT_ROUNDS = 20
+WORTH_A_ROUND = 0.01  # of the gap: once rounding cuts raise the bound by less, no more are sought
 
 
 class Relaxation:
@@ -33,7 +36,7 @@ class Relaxation:
         self._first = first
         self._size = len(first.cost)
         distinct = {id(s.matrix): s for s in scenarios}
-        splits = {key: Split(s, s.priced if priced is None else priced) for key, s in distinct.items()}
+        splits = {key: Split(s, s.priced if priced is None else priced, self._size) for key, s in distinct.items()}
         unit = typical_cost(scenarios[0].cost) if scenarios else 1.0
         self._parts = [
             PricedScenario(s, splits[id(s.matrix)], a, unit) for s, a in zip(scenarios, anchors, strict=True)
@@ -123,6 +126,26 @@ class Relaxation:
                 return solution
             tangent_rounds -= 1
 
+    def tighten(self, relaxed: Solution, gap: float, deadline: float = np.inf) -> Solution:
+        """Straight after `relax`: add rounding cuts and solve again, for as long as that raises the bound enough."""
+        for _ in range(MOST_CUT_ROUNDS):
+            if relaxed.x is None or seconds_until(deadline) == 0:
+                break
+            cuts = [part.violated_roundings(self._part(relaxed.x, n)) for n, part in enumerate(self._parts)]
+            if not sum(self._add(number, rows) for number, rows in enumerate(cuts)):
+                break
+            before = relaxed
+            if (relaxed := self.relax(gap, deadline)).status == "stopped":
+                return before
+            if relaxed.bound - before.bound < WORTH_A_ROUND * gap * abs(before.bound):
+                break
+        return relaxed
+
+    def add_rounded_rows(self) -> None:
+        """Add the lazy rows that have given cuts, so that the solver can find more as it branches."""
+        for number, part in enumerate(self._parts):
+            self._add(number, part.waiting_rows(part.gave_cuts))
+
     def detour(self) -> AbstractContextManager[None]:
         """For a search that starts straight after `relax`, so that the next `relax` starts from there too."""
         return self._solver.detour()
@@ -144,20 +167,22 @@ class Relaxation:
     def windows(self, relaxed: Solution, window_of: np.ndarray) -> list[Window]:
         """Straight after `relax`: the master cut apart, given the window of each of a scenario's columns."""
         assert relaxed.x is not None
-        whole = self.program
-        added = [rows for _, rows in self._added]
-        lower = np.concatenate([whole.row_lower, *(rows.lower for rows in added)])
-        whole = whole.but(
-            lower=self._limits[0],
-            upper=self._limits[1],
-            matrix=sp.vstack([whole.matrix, *(rows.matrix for rows in added)], format="csr"),
-            row_lower=lower,
-            row_upper=np.concatenate([whole.row_upper, *(rows.upper for rows in added)]),
-            kind=np.full(len(lower), LINEAR),
-            lazy=np.zeros(len(lower), bool),
-        )
         own = (np.append(window_of[part.split.kept[self._size :]], 0) for part in self._parts)
-        return cut_into_windows(whole, relaxed.x, self._solver.duals(), np.concatenate([window_of[: self._size], *own]))
+        window_of = np.concatenate([window_of[: self._size], *own])
+        return cut_into_windows(self.as_it_stands(), relaxed.x, self._solver.duals(), window_of)
+
+    def as_it_stands(self) -> Program:
+        """The `program` with the rows that have been added, and with what is fixed."""
+        whole = self.program.but(lower=self._limits[0], upper=self._limits[1])
+        if not (added := [rows for _, rows in self._added]):
+            return whole
+        matrices, lower, upper = zip(*added, strict=True)
+        return whole.with_rows(sp.vstack(matrices, format="csr"), np.concatenate(lower), np.concatenate(upper))
+
+    @property
+    def basis(self) -> Basis:
+        """Straight after `relax`."""
+        return self._solver.basis
 
     @property
     def lazy_rows_used(self) -> np.ndarray:
@@ -170,9 +195,7 @@ class Relaxation:
     def point(self, x: np.ndarray, number: int) -> np.ndarray:
         """One scenario's columns at x, and NaN for those that are priced."""
         part = self._parts[number]
-        values = np.full(len(part.scenario.cost), np.nan)
-        values[part.split.kept] = self._part(x, number)[:-1]
-        return values
+        return np.where(part.split.priced, np.nan, part.point(self._part(x, number)))
 
     def decided(self, x: np.ndarray, number: int) -> np.ndarray:
         """The first stage and one scenario's integers at x, in that scenario's columns, and NaN elsewhere."""

@@ -6,6 +6,7 @@ from ieskit.solvers.halt import OVERRUN
 from ieskit.stochastic.problem import Problem
 
 SECONDS_PER_ROW = 5e-5  # a cautious guess at a dispatch's time, used until one has been measured
+SECONDS_PER_LINEAR_ROW = 1e-5  # the same without cones
 
 
 class Budget:
@@ -15,7 +16,8 @@ class Budget:
         self.started, self.limit, self.reserved = started, limit, reserved
         self.end = started + limit
         rows = int((~problem.scenarios[0].lazy).sum()) * len(problem.scenarios)
-        guess = SECONDS_PER_ROW * rows / min(workers, len(problem.scenarios))
+        per_row = SECONDS_PER_LINEAR_ROW if problem.is_linear else SECONDS_PER_ROW
+        guess = per_row * rows / min(workers, len(problem.scenarios))
         self.dispatch_seconds = min(guess, limit / 2)
 
     @property

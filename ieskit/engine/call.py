@@ -6,16 +6,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from ieskit.engine.budget import Budget
 from ieskit.engine.checkpoint import Checkpoint, Progress
 from ieskit.engine.exact_search import ExactSearch
 from ieskit.engine.foreman import Foreman
 from ieskit.engine.labelling import labelled
-from ieskit.engine.ledger import Ledger, Listener, Trace
+from ieskit.engine.ledger import Dispatch, Ledger, Listener, Trace
 from ieskit.engine.registry import Strategy
 from ieskit.engine.run import Run
 from ieskit.engine.search import Attempt, Search
@@ -37,6 +38,12 @@ log = logging.getLogger(__name__)
 DISPATCHES_FOR_EXACT = 10  # the time that is kept back to make flows exact, in relaxed dispatches
 DISPATCHES_TO_SETTLE = 4  # and to price a commitment again, with risk or with rules that were held back
 EXPLAINING_SECONDS = 60
+
+
+class Preview(NamedTuple):
+    status: str
+    first_stage: np.ndarray | None = None
+    dispatch: xr.Dataset | None = None
 
 
 class Call(ExitStack):
@@ -111,6 +118,19 @@ class Call(ExitStack):
             if self.settings.exact:
                 return search.made_exact(status, ExactSearch(search.run, self.end), commitment)
             return search.relaxed(status)
+
+    def preview(self, first_stage: np.ndarray | None) -> Preview:
+        """The dispatch at a fractional first stage, by default that of the mean scenario's relaxation."""
+        found: list[Dispatch] = []
+
+        def dispatch(problem: Problem, run: Run) -> None:
+            found.append(run.dispatch(np.asarray(run.anchors()[0].x) if first_stage is None else first_stage))
+
+        with self._searching(self.compiled.problem, Progress(), None) as search:
+            status = search.perform(Strategy("preview", dispatch), {})
+        if not found or found[0].objective == np.inf:
+            return Preview(status)
+        return Preview(status, found[0].first_stage, labelled(self.compiled, found[0]).dispatch)
 
     def _search(self, plain: Problem, exact: bool, is_narrowed: bool = False, is_impossible: bool = False) -> Attempt:
         has_choice = self.given is None or np.isnan(self.given).any()

@@ -91,6 +91,9 @@ class Foreman:
             needs = [range(len(self._problem.scenarios))] * len(calls)
         return self._pool.map(tasks.call, calls, needs)
 
+    def map_here(self, function: Callable, items: Iterable[Any]) -> list[Any]:
+        return self._pool.map(lambda _, item: function(item), [(item,) for item in items], None)
+
     def traffic(self) -> dict[str, int]:
         """For the history: what has gone to a cluster and back since this was last asked."""
         if (cluster := self._pool.cluster) is None:

@@ -5,6 +5,7 @@ break some. Either way the commitment is dispatched again, and if that brings ne
 """
 
 import logging
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -13,16 +14,19 @@ from ieskit.engine.call import Call
 from ieskit.engine.labelling import labelled
 from ieskit.engine.outcome import Outcome
 from ieskit.engine.search import Attempt
-from ieskit.errors import InputError
+from ieskit.errors import InputError, OutOfTime
 
 log = logging.getLogger(__name__)
 
 CUT_SHORT = ("time_limit", "interrupted")
+FORESEEING_TIME = 0.25  # of the time limit
 OF_THE_SEARCH = ("strategy", "history", "bounds", "lower_bound")
 
 
 def in_rounds(call: Call) -> Outcome:
     best = labelled(call.compiled, None, "no_solution")
+    if _foresee(call) == "interrupted":
+        return replace(best, status="interrupted", strategy=call.strategy.name)
     while True:
         try:
             search = call.search(exact=False)
@@ -50,6 +54,21 @@ def in_rounds(call: Call) -> Outcome:
             return replace(best, status=search.outcome.status) if has_schedule else best
 
 
+def _foresee(call: Call) -> str:
+    """Add the rules that a fractional commitment breaks, which spares most of the rounds. Returns how that ended."""
+    foreseeable = [rules for rules in call.model.held_back if getattr(rules, "is_foreseeable", False)]
+    if not foreseeable or call.given is not None:
+        return ""
+    preview = call.preview(None)
+    while preview.dispatch is not None and sum(add(preview.dispatch) for add in foreseeable):
+        log.info("A fractional commitment broke rules that had been held back. They are now in the model.")
+        call.compile()
+        if time.time() > call.started + FORESEEING_TIME * call.limit:
+            break
+        preview = call.preview(preview.first_stage)
+    return preview.status
+
+
 def _settled(call: Call, search: Attempt) -> Attempt:
     """The commitment's least-cost dispatch, under every rule that it would otherwise break."""
     assert search.commitment is not None
@@ -57,7 +76,10 @@ def _settled(call: Call, search: Attempt) -> Attempt:
     attempt = search if is_usable else call.dispatch(search.commitment)
     while attempt.commitment is not None and sum(add(attempt.outcome.dispatch) for add in call.model.held_back):
         log.info("The dispatch broke rules that had been held back. They are now in the model.")
-        call.compile()
+        try:
+            call.compile()
+        except OutOfTime:  # which must not lose the schedule of an earlier round
+            return Attempt(replace(attempt.outcome, status="time_limit"), None)
         attempt = call.dispatch(search.commitment)
     return attempt
 

@@ -78,6 +78,10 @@ class Run:
         """
         return self._foreman.map(function, items, needs)
 
+    def map_here(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        """`function(item)` for each item, on threads of this process. It is for what is too large to send away."""
+        return self._foreman.map_here(function, items)
+
     # Reporting.
 
     def bound(self, value: float) -> None:

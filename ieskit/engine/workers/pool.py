@@ -44,18 +44,22 @@ class Pool(ExitStack):
     def workers(self) -> int:
         return self._count if self.cluster is None else max(sum(self.cluster.threads.values()), 1)
 
-    def map(self, task: Callable, calls: Sequence[tuple], needs: Sequence[Group], *, sticky: bool = False) -> list[Any]:
-        """`task(workspace, *call)` for each call, which `needs` some scenarios.
+    def map(
+        self, task: Callable, calls: Sequence[tuple], needs: Sequence[Group] | None, *, sticky: bool = False
+    ) -> list[Any]:
+        """`task(workspace, *call)` for each call, which `needs` some scenarios. With None, it stays in this process.
 
         A `sticky` task leaves something in the workspace that the next call with the same needs builds on.
         """
         start = time.perf_counter()
-        if self.cluster is None and (self._count == 1 or len(calls) <= 1):
+        if self.cluster is not None and needs is not None:
+            replies = self.cluster.map(task, calls, needs, sticky)
+            self._note_waiting(replies, self.workers, start)
+        elif self._count == 1 or len(calls) <= 1:
             replies = [self.workspace.perform(task, call) for call in calls]
         else:
-            replies = self.cluster.map(task, calls, needs, sticky) if self.cluster else self._on_threads(task, calls)
-            busy = sum(reply.seconds for reply in replies)
-            self.seconds["waiting"] += max(self.workers * (time.perf_counter() - start) - busy, 0)
+            replies = self._on_threads(task, calls)
+            self._note_waiting(replies, self._count, start)
         for reply in replies:
             for kind, spent in reply.by_kind.items():
                 self.seconds[kind] += spent
@@ -63,6 +67,10 @@ class Pool(ExitStack):
             if isinstance(reply.answer, IeskitError):
                 raise reply.answer
         return [reply.answer for reply in replies]
+
+    def _note_waiting(self, replies: list[Reply], workers: int, start: float) -> None:
+        busy = sum(reply.seconds for reply in replies)
+        self.seconds["waiting"] += max(workers * (time.perf_counter() - start) - busy, 0)
 
     def _on_threads(self, task: Callable, calls: Sequence[tuple]) -> list[Reply]:
         was_unfinished = self._unfinished

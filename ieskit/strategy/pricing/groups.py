@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ieskit.decomposition.convex import solve_convex
+from ieskit.decomposition.cuts import rows_touching
 from ieskit.decomposition.master import Master
 from ieskit.engine.ledger import Dispatch
 from ieskit.engine.run import Run
@@ -22,10 +23,14 @@ Costs = list[np.ndarray | None]  # what each column of each scenario costs, or N
 
 
 class Partition:
-    """At first there are `count` groups at most."""
+    """At first there are `count` groups at most, and fewer if the master would be too large."""
 
     def __init__(self, problem: Problem, count: int, tuning: Tuning) -> None:
         self.problem, self.tuning = problem, tuning
+        one = problem.scenarios[0]
+        fitting = max(tuning.master_rows // max((~one.lazy & ~rows_touching(one, one.priced)).sum(), 1), 1)
+        self._are_large = fitting < tuning.batch
+        count = min(count, fitting)
         everyone = np.arange(len(problem.scenarios))
         if len(everyone) <= count or not problem.mean_is_bound:
             self.groups = list(everyone[:, None])
@@ -66,7 +71,7 @@ class Partition:
 
     def split_by_estimate(self, run: Run, x: np.ndarray, anchor: Solution, dollars: float) -> bool:
         """Split at a first stage, judging by linear programs with the anchor's prices, which are far cheaper."""
-        if not self.is_merged:
+        if not self.is_merged or (self._are_large and self.problem.is_linear):  # then a dispatch is as cheap
             return False
         x = x[: len(self.problem.first.cost)]
         deadline = run.deadline

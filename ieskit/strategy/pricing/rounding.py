@@ -21,7 +21,10 @@ def near_relaxation(state: Pricing) -> Solution | None:
     gap = state.gap if run.best is None else state.gap / 4
     if not state.prices.has_cones:
         return master.round(state.relaxed, gap, run.deadline, state.start)
-    plan = master.round(state.relaxed, gap, run.deadline, state.start, nodes=1)
+    if (tree := state.tree()) is not None:
+        plan = replace(tree.dive(state.at_start()), bound=state.relaxed.bound)
+    else:
+        plan = master.round(state.relaxed, gap, run.deadline, state.start, nodes=1)
     if plan.x is None or plan.status == "optimal":
         return plan
     return descend(state.problem, master, plan, state.gap, run.part_way(state.tuning.descent_time))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ieskit.decomposition.master import Master
+from ieskit.decomposition.tree import Tree
 from ieskit.engine.ledger import Dispatch
 from ieskit.solvers.program import Solution
 from ieskit.strategy.effort import Effort
@@ -54,12 +55,28 @@ class Pricing:
         """A commitment and a bound. If the relaxation's bound is all that is wanted, only that comes back."""
         run = self.run
         self.plan = self.relaxed = self.master.relax(self.gap, run.deadline, self.tuning.tangent_rounds)
+        if self.relaxed.bound < self.wanted_bound and self._is_worth_tightening:
+            self.plan = self.relaxed = self.master.tighten(self.relaxed, self.gap, run.part_way(0.5))
         if self.relaxed.x is not None and self.relaxed.bound < self.wanted_bound:
             self.start = self.problem.round_up(self.relaxed.x) if run.best is None else run.best.first_stage
             with self.master.detour():
                 self.plan = self._rounded() or self._solved_outright()
         self.bound = max(self.bound, self.plan.bound)
         return self.plan
+
+    def tree(self) -> Tree | None:
+        """Our own branch and bound, if it suits this master. Without cones in it, the solver's cuts do better."""
+        master, run = self.master, self.run
+        integer = master.program.integer
+        has_few = integer.sum() <= self.tuning.tree_integers and not integer[self.problem.size :].any()
+        is_large = len(master.program.kind) >= self.tuning.tree_rows
+        if self.tuning.own_tree and self.prices.has_cones and has_few and is_large and self._nodes is None:
+            return Tree(master, self.problem.series, run.map_here, self.gap, run.deadline)
+        return None
+
+    def at_start(self) -> Solution:
+        """The master's solution at the commitment `start`, if there is one."""
+        return Solution("stopped") if self.start is None else self.master.at(self.start, self.gap, self.run.deadline)
 
     def is_promising(self, plan: Solution) -> bool:
         """Whether it is a commitment that may still improve on the best by enough."""
@@ -93,12 +110,24 @@ class Pricing:
         """Add a row to the history."""
         self.run.iteration(groups=len(self.prices.partition.groups))
 
+    @property
+    def _is_worth_tightening(self) -> bool:
+        """Not before the first dispatch. That often closes the gap, or else changes the master."""
+        return self.tuning.rounding_cuts and (self.dispatch is not None or self.problem.is_linear)
+
     def _rounded(self) -> Solution | None:
         """A rule may have fixed decisions, so its own bound does not count."""
         plan = self._rounding(self) if self.effort.roundings else None
         return None if plan is None or plan.x is None else replace(plan, bound=self.relaxed.bound)
 
     def _solved_outright(self) -> Solution:
+        bound = self.relaxed.bound
+        if (tree := self.tree()) is not None and (best := self.at_start()).x is not None:
+            plan = tree.search(best, self.wanted_bound)
+            if plan.status == "optimal" or self.run.should_stop():
+                return plan
+            self.start = plan.x
+            bound = plan.bound
         is_dense = len(self.master.lazy_rows_used) >= self.tuning.dense_rows
         plan = self.master.solve(
             self.gap,
@@ -108,4 +137,4 @@ class Pricing:
             nodes=self._nodes,
             wanted_bound=self.wanted_bound,
         )
-        return replace(plan, bound=max(plan.bound, self.relaxed.bound))
+        return replace(plan, bound=max(plan.bound, bound))

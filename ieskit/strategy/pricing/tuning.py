@@ -26,9 +26,19 @@ class Tuning(Constants):
     patience: int = 3
     #: The rounds of tangents to the cones in the master, each time that it is relaxed.
     tangent_rounds: int = 2
+    #: Whether the relaxation is tightened by mixed-integer rounding cuts.
+    rounding_cuts: bool = True
     #: With so many lazy rows in a scenario, the solver's own heuristics are too slow to pay, and are turned off.
     dense_rows: int = 300
+    #: Whether a master with cones may be searched by our own branch and bound, and not by the solver's.
+    own_tree: bool = True
+    #: For that it has at most so many integers.
+    tree_integers: int = 400
+    #: And it has at least so many rows.
+    tree_rows: int = 5000
 
+    #: Large scenarios are merged until the first master has about so many rows.
+    master_rows: int = 300_000
     #: Merging scenarios may always hide this share.
     hidden_share: float = 0.3
     #: The groups that are split at one commitment, or as many as there are. The next may need other splits.

@@ -1,0 +1,85 @@
+"""Solving one scenario that has no cones, by the simplex method, which keeps its basis as lazy rows are added."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ieskit.decomposition.condensing import Condensed
+from ieskit.errors import OutOfTime, Unbounded
+from ieskit.solvers.bounds import Bounds
+from ieskit.solvers.highs import Highs
+from ieskit.solvers.program import Program, Solution
+
+MOST_FILL = 10  # times a program's own entries: with more in its dense rows, the network is quicker as it is stated
+INFEASIBLE = Solution("infeasible", bound=np.inf)
+
+
+def solve_linear(program: Program, likely: np.ndarray, deadline: float) -> Solution:
+    """Solve without integrality, with the `likely` lazy rows in from the start. An infeasible answer has no duals."""
+    if (bounds := Bounds.from_single_rows(program, among=~program.lazy)) is None:
+        return INFEASIBLE
+    free, shift = bounds.split(program)
+    x = bounds.lower.copy()
+    x[free] = 0
+    smaller = program.but(
+        offset=program.offset + program.cost @ x,
+        lower=bounds.lower,
+        upper=bounds.upper,
+        integer=np.zeros(len(x), bool),
+        row_lower=program.row_lower - shift,
+        row_upper=program.row_upper - shift,
+    )
+    is_waiting = program.lazy.copy()
+    is_waiting[likely] = False
+    found = _solve(smaller.rows(bounds.rows).columns(free), is_waiting[bounds.rows], deadline)
+    if found.x is None:
+        return found
+    x[free] = found.x
+    duals = np.zeros(len(program.kind))
+    duals[bounds.rows] = found.duals
+    return replace(found, x=x, duals=bounds.credit_rows(program, duals, program.cost))
+
+
+def _solve(program: Program, is_waiting: np.ndarray, deadline: float) -> Solution:
+    if not len(program.cost):
+        return Solution("optimal", np.zeros(0), program.offset, program.offset, np.zeros(len(program.kind)))
+    try:
+        if (found := _row_by_row(program, is_waiting, deadline)) is not None:
+            return found
+    except Unbounded:  # a row that was left out may be all that bounds it
+        pass
+    solver = Highs(program)
+    found = _relaxed(solver, deadline)
+    return found if found.x is None else replace(found, duals=solver.duals())
+
+
+def _row_by_row(program: Program, is_waiting: np.ndarray, deadline: float) -> Solution | None:
+    """None if so many dense rows are needed that this does not pay."""
+    condensed = Condensed(program)
+    order = np.flatnonzero(~is_waiting & ~condensed.defining)
+    stated = condensed.rows(program, order)
+    solver = Highs(stated, presolve="off")  # little is left for it, and its memory grows with the square of a row
+    entries = stated.matrix.nnz
+    while entries <= MOST_FILL * program.matrix.nnz:
+        found = _relaxed(solver, deadline)
+        if found.x is None:
+            return found
+        x = condensed.completed(program, found.x)
+        broken = np.flatnonzero(condensed.worst(np.where(is_waiting, program.violation(x), 0)))
+        if not len(broken):
+            duals = np.zeros(len(program.kind))
+            duals[order] = solver.duals()
+            return replace(found, x=x, duals=condensed.with_duals_of_equations(duals))
+        rows = condensed.rows(program, broken)
+        solver.add_rows(rows.matrix, rows.row_lower, rows.row_upper)
+        entries += rows.matrix.nnz
+        is_waiting[broken] = False
+        order = np.r_[order, broken]
+    return None
+
+
+def _relaxed(solver: Highs, deadline: float) -> Solution:
+    solution = solver.relax(deadline)
+    if solution.status == "stopped":
+        raise OutOfTime
+    return solution
