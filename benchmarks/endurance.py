@@ -21,7 +21,7 @@ def stopping(data: Path, scratch: Path) -> Rows:
     """On ieee118, the seconds from the time limit, or from Ctrl-C, to the end of the process."""
     for strategy in ("gas-price", "monolithic", "benders", "mph", "tph", "deterministic"):
         for how, limit in (("its time limit", ["--time-limit", str(STOP_AFTER)]), ("Ctrl-C", [])):
-            words = ["solve", data / "reference/ieee118", "--strategy", strategy, "--gap", "0", "--quiet", "--json"]
+            words = ["solve", "ieee118", "--strategy", strategy, "--gap", "0", "--quiet", "--json"]
             started = time.time()
             process = subprocess.Popen(
                 [sys.executable, "-m", "ieskit", *words, *limit, "--out", scratch / "result.nc"],
@@ -45,7 +45,7 @@ def memory(data: Path, scratch: Path) -> Rows:
     """The memory of one process, as it builds and solves a case again and again."""
     started = time.time()
     for done in range(1, SOLVES + 1):
-        model = ieskit.Model(ieskit.read_case(data / "reference/tiny"))
+        model = ieskit.Model(ieskit.read_case("tiny"))
         ieskit.solve(model, ("auto", "mph", "benders", "monolithic", "tph")[done % 5], time_limit=600)
         if done % 10 == 0:
             gc.collect()

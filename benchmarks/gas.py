@@ -20,22 +20,20 @@ FARM = 5000  # MW, at each of three buses: a ninth of the peak load in all
 
 
 def either_way(data: Path, scratch: Path) -> Rows:
-    """The reference cases with their directions taken away. Each row says how far it is above the best known."""
-    known = pd.read_csv(data / "reference/either-way.csv", index_col="case").objective
-    for case, objective in known.items():
-        system = ieskit.read_case(data / "reference" / case)
+    """The bundled cases with their directions taken away."""
+    for case in ("paper-1", "paper-2", "rts24", "meshed", "ieee118", "rts24-cold"):
+        system = ieskit.read_case(case)
         ieskit.write_case(system.replace(pipes=system.pipes.assign(direction=None)), scratch / case)
         gap = 2e-3 if case == "rts24-cold" else 1e-4
-        row = _exact(scratch, scratch / case, "--gap", gap, cap=300)
-        yield f"{case} to {gap:.2%}", row | {"above_known": row["objective"] / objective - 1}
+        yield f"{case} to {gap:.2%}", _exact(scratch, scratch / case, "--gap", gap, cap=300)
 
 
 def networks(data: Path, scratch: Path) -> Rows:
     """Other projects' networks, for one hour, from their files as they are."""
     for names in (NORTHEAST, NORTHEAST_EXPANSION):
-        yield names[1], _exact(scratch, *(data / "data/coupled/northeast" / name for name in names))
+        yield names[1], _exact(scratch, *(data / "coupled/northeast" / name for name in names))
     for name in GAS_ONLY:
-        yield name, _exact(scratch, data / "data/gas" / name)
+        yield name, _exact(scratch, data / "gas" / name)
 
 
 def northeast(data: Path, scratch: Path) -> Rows:
@@ -56,7 +54,7 @@ def northeast_day(data: Path, seed: int = 0) -> ieskit.System:
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ieskit.InputWarning)
-        hour = ieskit.read_case(*(data / "data/coupled/northeast" / name for name in NORTHEAST))
+        hour = ieskit.read_case(*(data / "coupled/northeast" / name for name in NORTHEAST))
     time, units = pd.RangeIndex(1, 25, name="time"), hour.units.copy()
     loads = {
         name: pd.DataFrame(np.outer(LOAD_SHAPE, table.iloc[0]) / 100, time, table.columns)

@@ -1,15 +1,13 @@
 """The parts of the benchmark that set ieskit beside other tools."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from measure import Rows, measure, mpisppy, ours
+from measure import SHORT_RUNS, Rows, in_pypsa, mpisppy, ours
 
 import ieskit
 
-SHORT_RUNS = 5  # a few seconds of noise would otherwise decide the ratio
 TARGET_RATIO = 205  # the extensive forms are capped at this multiple of our time
 HEDGING_RATIO = 15  # and mpi-sppy's hedging at this one
 SMPS_RATIO = 5  # or, on the standard instances, at this one
@@ -17,7 +15,7 @@ SMPS_RATIO = 5  # or, on the standard instances, at this one
 
 def extensive(data: Path, scratch: Path) -> Rows:
     """paper-2 to 0.01% beside the extensive forms."""
-    case = data / "reference/paper-2"
+    case = "paper-2"
     runs = sorted((ours("solve", case) for _ in range(SHORT_RUNS)), key=lambda row: row["seconds"])
     yield f"paper-2, auto, the median of {SHORT_RUNS}", (fastest := runs[SHORT_RUNS // 2])
     cap, words = round(TARGET_RATIO * fastest["seconds"]), ("solve", case, "--strategy", "monolithic")
@@ -32,13 +30,13 @@ def extensive(data: Path, scratch: Path) -> Rows:
 
 def hedging(data: Path, scratch: Path) -> Rows:
     """How long mpi-sppy's hedging, on two ranks, takes to match the objective of mph."""
-    yield from _beside_mpisppy(data / "reference/paper-2", HEDGING_RATIO)
+    yield from _beside_mpisppy(Path("paper-2"), HEDGING_RATIO)
 
 
 def smps(data: Path, scratch: Path) -> Rows:
     """The same on three of SIPLIB's instances."""
     for name in ("sslp_5_25_50", "sslp_5_25_100", "sslp_15_45_5"):
-        yield from _beside_mpisppy(data / f"data/smps/{name}.cor", SMPS_RATIO)
+        yield from _beside_mpisppy(data / f"smps/{name}.cor", SMPS_RATIO)
 
 
 def _beside_mpisppy(case: Path, ratio: float) -> Rows:
@@ -51,20 +49,10 @@ def _beside_mpisppy(case: Path, ratio: float) -> Rows:
 
 def pypsa(data: Path, scratch: Path) -> Rows:
     """The grid and units of rts24 and ieee118 on a mean day, with gas at a fixed price, as a PyPSA network."""
-    theirs = """if True:
-        import pypsa, sys
-        pypsa.options.general.allow_network_requests = False
-        n = pypsa.Network(sys.argv[1])
-        n.optimize(solver_name="highs", mip_rel_gap=1e-4, log_to_console=False)
-        print(n.objective)"""
     for name in ("rts24", "ieee118"):
-        _as_network(ieskit.read_case(data / "reference" / name)).export_to_netcdf(path := scratch / f"{name}.nc")
+        _as_network(ieskit.read_case(name)).export_to_netcdf(path := scratch / f"{name}.nc")
         yield f"{name} from PyPSA, auto", (own := ours("solve", path))
-        text, peer = measure([sys.executable, "-c", theirs, path])
-        yield (
-            f"{name} in PyPSA",
-            peer | {"objective": float(text.split()[-1]), "ratio": peer["seconds"] / own["seconds"]},
-        )
+        yield f"{name} in PyPSA", (peer := in_pypsa(path)) | {"ratio": peer["seconds"] / own["seconds"]}
 
 
 def _as_network(s: "ieskit.System") -> Any:

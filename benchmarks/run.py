@@ -10,8 +10,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import commitment
 import endurance
 import gas
+import grids
 import pandas as pd
 import peers
 import speed
@@ -20,7 +22,8 @@ from matplotlib.figure import Figure
 PARTS = {
     part.__name__: part
     for part in (
-        *(speed.core, speed.hard, speed.workers, speed.scenarios, speed.sweep, speed.pglib, speed.siplib),
+        *(speed.core, speed.hard, speed.cold, speed.workers, speed.scenarios, speed.sweep, speed.siplib),
+        *(grids.scigrid, grids.opf, grids.security, grids.windy_grid, commitment.egret, commitment.ferc),
         *(gas.either_way, gas.networks, gas.northeast),
         *(peers.extensive, peers.hedging, peers.smps, peers.pypsa),
         *(endurance.stopping, endurance.memory),
@@ -35,7 +38,7 @@ def line(name: str, row: dict[str, Any]) -> str:
         format(row[key], style) if row.get(key) is not None else ""
         for key, style in (("gigabytes", ".3f"), ("objective", ",.2f"), ("gap", ".4%"))
     ]
-    return f"| {' | '.join(cells)} | {more + format(row['ratio'], '.2f') if 'ratio' in row else ''} |"
+    return f"| {' | '.join(cells)} | {more + format(row['ratio'], '.4g') if 'ratio' in row else ''} |"
 
 
 def plot_scaling(rows: list[dict[str, Any]], path: Path) -> None:
@@ -55,13 +58,11 @@ def plot_scaling(rows: list[dict[str, Any]], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--data", type=Path, default=Path("../shared"), help="the folder with reference/ and scale/")
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="where the public files are")
     parser.add_argument("--out", type=Path, default=Path("build/benchmark"))
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)}")
-    if not (arguments.data / "reference").is_dir():
-        parser.error(f"{arguments.data} has no folder reference")
     arguments.out.mkdir(parents=True, exist_ok=True)
     print("| Run | Seconds | GB | Objective | Proven gap | Ratio |\n|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as scratch, (arguments.out / "results.jsonl").open("a") as log:
