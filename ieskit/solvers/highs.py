@@ -87,6 +87,10 @@ class Highs:
         """Change the limits of the columns from `start` on."""
         _check(self._highs.changeColsBounds(len(lower), start + np.arange(len(lower)), lower, upper), "change limits")
 
+    def set_row_limits(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Change the limits of all rows."""
+        _check(self._highs.changeRowsBounds(len(lower), np.arange(len(lower)), lower, upper), "change rows' limits")
+
     def add_rows(self, matrix: sp.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
         rows = (len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         _check(self._highs.addRows(*rows), "add rows")

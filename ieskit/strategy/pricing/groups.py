@@ -11,10 +11,10 @@ import numpy as np
 
 from ieskit.decomposition.convex import solve_convex
 from ieskit.decomposition.cuts import rows_touching
-from ieskit.decomposition.master import Master
+from ieskit.decomposition.estimates import Estimates
 from ieskit.engine.ledger import Dispatch
 from ieskit.engine.run import Run
-from ieskit.errors import OutOfTime
+from ieskit.errors import OutOfTime, Unbounded
 from ieskit.solvers.program import Program, Solution
 from ieskit.stochastic.problem import Problem
 from ieskit.strategy.pricing.tuning import Tuning
@@ -77,13 +77,13 @@ class Partition:
         deadline = run.deadline
 
         def estimate(problem: Problem, batch: range) -> Costs:
-            return _estimate(problem, [problem.scenarios[s] for s in batch], x, anchor, deadline)
+            return _estimate([problem.scenarios[s] for s in batch], x, anchor, deadline)
 
         batches = self.problem.batches(self.tuning.batch)
         try:
             costs = [cost for batch in run.map(estimate, batches, needs=batches) for cost in batch]
-            return self._split(costs, lambda means: _estimate(self.problem, means, x, anchor, deadline), dollars)
-        except OutOfTime:  # what time is left goes to dispatching x
+            return self._split(costs, lambda means: _estimate(means, x, anchor, deadline), dollars)
+        except (OutOfTime, Unbounded):  # then a dispatch has to judge
             return False
 
     def split_by_dispatch(self, run: Run, dispatch: Dispatch, dollars: float) -> bool:
@@ -140,15 +140,9 @@ class Partition:
         return float(self.problem.probability[group].sum())
 
 
-def _estimate(problem: Problem, scenarios: list[Program], x: np.ndarray, anchor: Solution, deadline: float) -> Costs:
-    master = Master(problem.first.rows(np.arange(0)), scenarios, np.ones(len(scenarios)), [anchor] * len(scenarios))
-    with master.fixing(x):
-        solution = master.relax(0, deadline)
-    if solution.x is not None:
-        return list(master.scenario_costs(solution.x))
-    if solution.status == "stopped":
-        raise OutOfTime
-    return [None] if len(scenarios) == 1 else [_estimate(problem, [s], x, anchor, deadline)[0] for s in scenarios]
+def _estimate(scenarios: list[Program], x: np.ndarray, anchor: Solution, deadline: float) -> Costs:
+    estimates = Estimates(scenarios[0], x, anchor)
+    return [estimates.costs(scenario, deadline) for scenario in scenarios]
 
 
 def _varying_data(problem: Problem) -> np.ndarray:

@@ -43,7 +43,7 @@ class Tuning(Constants):
     hidden_share: float = 0.3
     #: The groups that are split at one commitment, or as many as there are. The next may need other splits.
     most_splits: int = 20
-    #: The scenarios in one linear program, when their costs are estimated for that.
+    #: The scenarios that a worker takes in a row, when their costs are estimated for that.
     batch: int = 25
 
     #: A horizon of two or more windows of so many steps is first solved window by window.
