@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measure import Rows, ours
+from measure import Rows, ours, with_fixed_wind
 
 import ieskit
 
@@ -22,7 +22,7 @@ FARM = 5000  # MW, at each of three buses: a ninth of the peak load in all
 def either_way(data: Path, scratch: Path) -> Rows:
     """The bundled cases with their directions taken away."""
     for case in ("paper-1", "paper-2", "rts24", "meshed", "ieee118", "rts24-cold"):
-        system = ieskit.read_case(case)
+        system = ieskit.read_case(with_fixed_wind(case, scratch))
         ieskit.write_case(system.replace(pipes=system.pipes.assign(direction=None)), scratch / case)
         gap = 2e-3 if case == "rts24-cold" else 1e-4
         yield f"{case} to {gap:.2%}", _exact(scratch, scratch / case, "--gap", gap, cap=300)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import psutil
 
 import ieskit
@@ -71,7 +72,7 @@ def in_pypsa(path: Path) -> dict[str, Any]:
     return figures | {"objective": float(text.split()[-1])}
 
 
-def mpisppy(method: str, case: Path | str, gap: float, cap: float, ranks: int = 1) -> dict[str, Any]:
+def mpisppy(method: str, case: Path, gap: float, cap: float, ranks: int = 1) -> dict[str, Any]:
     """One run of mpi-sppy. `found` lists the seconds and the true objective of each commitment that it offered."""
     launcher = [Path(sys.executable).with_name("mpiexec"), "-n", ranks] if ranks > 1 else []
     script = Path(__file__).with_name("mpisppy_peer.py")
@@ -93,6 +94,16 @@ def mpisppy(method: str, case: Path | str, gap: float, cap: float, ranks: int = 
     proven = None if objective is None or bound is None else (objective - bound) / abs(objective)
     capped = (figures["capped"] or figures["seconds"] >= cap) and (proven is None or proven > gap)
     return figures | {"objective": objective, "lower_bound": bound, "gap": proven, "found": found, "capped": capped}
+
+
+def with_fixed_wind(name: str, scratch: Path) -> Path:
+    """A bundled case as a folder. One that would draw its wind gets the curves in fixed_wind, as in the tests."""
+    system = ieskit.read_case(name)
+    if system.wind_recipe is not None:
+        tables = {path.stem: pd.read_csv(path) for path in Path(__file__).with_name("fixed_wind").glob("*.csv")}
+        system = system.replace(wind_forecast=None, wind_recipe=None, **tables)
+    ieskit.write_case(system, scratch / name)
+    return scratch / name
 
 
 def pglib(name: str) -> Path:

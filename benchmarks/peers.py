@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from measure import SHORT_RUNS, Rows, in_pypsa, mpisppy, ours
+from measure import SHORT_RUNS, Rows, in_pypsa, mpisppy, ours, with_fixed_wind
 
 import ieskit
 
@@ -15,7 +15,7 @@ SMPS_RATIO = 5  # or, on the standard instances, at this one
 
 def extensive(data: Path, scratch: Path) -> Rows:
     """paper-2 to 0.01% beside the extensive forms."""
-    case = "paper-2"
+    case = with_fixed_wind("paper-2", scratch)
     runs = sorted((ours("solve", case) for _ in range(SHORT_RUNS)), key=lambda row: row["seconds"])
     yield f"paper-2, auto, the median of {SHORT_RUNS}", (fastest := runs[SHORT_RUNS // 2])
     cap, words = round(TARGET_RATIO * fastest["seconds"]), ("solve", case, "--strategy", "monolithic")
@@ -30,7 +30,7 @@ def extensive(data: Path, scratch: Path) -> Rows:
 
 def hedging(data: Path, scratch: Path) -> Rows:
     """How long mpi-sppy's hedging, on two ranks, takes to match the objective of mph."""
-    yield from _beside_mpisppy(Path("paper-2"), HEDGING_RATIO)
+    yield from _beside_mpisppy(with_fixed_wind("paper-2", scratch), HEDGING_RATIO)
 
 
 def smps(data: Path, scratch: Path) -> Rows:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import Rows, measure, ours
+from measure import Rows, measure, ours, with_fixed_wind
 
 import ieskit
 
@@ -17,7 +17,7 @@ def core(data: Path, scratch: Path) -> Rows:
     """The 24-bus cases, also with other wind."""
     for case in ("paper-1", "paper-2", "rts24"):
         for strategy in ("auto", "mph"):
-            yield f"{case}, {strategy}", ours("solve", case, "--strategy", strategy)
+            yield f"{case}, {strategy}", ours("solve", with_fixed_wind(case, scratch), "--strategy", strategy)
         for seed in (1, 2):
             yield f"{case} with seed {seed}, auto", ours("solve", _with_other_wind(case, seed, scratch), cap=300)
     yield "--help", measure([Path(sys.executable).with_name("ieskit"), "--help"])[1]
@@ -63,7 +63,7 @@ def sweep(data: Path, scratch: Path) -> Rows:
     grid = "--scale", "wells.cost=0.8,1,1.2,1.4", "--scale", "power_load=0.9,0.95,1"
     rows = {}
     for count in (2, 1):
-        words = "sweep", "paper-2", *grid, "--workers", count, "--json"
+        words = "sweep", with_fixed_wind("paper-2", scratch), *grid, "--workers", count, "--json"
         text, rows[count] = measure([sys.executable, "-m", "ieskit", *words])
         rows[count] |= {"objective": sum(point["objective"] for point in json.loads(text))}
         yield (
