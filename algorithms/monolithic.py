@@ -56,6 +56,7 @@ def _search(milp: Milp, run: Run) -> None:
     if not run.should_stop():
         relaxed = milp.relax()
         milp.round_up(relaxed)
+        relaxed = milp.tighten(relaxed)
         for reach in (1, 3):
             milp.search_near(relaxed, reach)
     for share in (SOLVERS_SHARE, SOLVERS_SHARE / 4):

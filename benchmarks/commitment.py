@@ -33,7 +33,8 @@ def egret(data: Path, scratch: Path) -> Rows:
         if own[day]["seconds"] > EARLY:
             early = ours("solve", day, "--gap", GAP, "--workers", 1, cap=EARLY - 3)  # the rest is for starting up
             best = min(row.get("objective") or float("inf") for row in (own[day], peer[day], early))
-            yield f"{_name(day)} after {EARLY} s, over the best", early | {"ratio": early["objective"] / best}
+            ratio = (early["objective"] or float("inf")) / best
+            yield f"{_name(day)} after {EARLY} s, over the best", early | {"ratio": ratio, "capped": False}
 
 
 def ferc(data: Path, scratch: Path) -> Rows:

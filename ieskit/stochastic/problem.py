@@ -206,6 +206,10 @@ class Problem:
             picks = sp.eye_array(len(cost), format="csr")[others]
             each = sp.eye_array(count)
             solver.add_rows(sp.hstack([picks, each, -each], format="csr"), target[others], target[others])
+        if upwards and self.binary.all() and not self.first.integer[self.size :].any():
+            x = solver.relax().x
+            if x is not None and self.is_whole(x):  # as it is under minimum times alone
+                return x[: self.size].round()
         x = solver.solve(gap=0).x
         return None if x is None else x[: self.size]
 

@@ -53,9 +53,14 @@ class Milp:
         return self._with_bound_reported(sifted(self.master.program, ROUNDING_SHARE * run.gap, run.deadline))
 
     def relax(self) -> Solution:
-        """The relaxation's optimum, under the cuts that raise it."""
+        """The relaxation's optimum."""
+        return self._with_bound_reported(self.master.relax(self._run.gap, self._run.deadline))
+
+    def tighten(self, relaxed: Solution) -> Solution:
+        """The same, under the cuts that raise it."""
         run = self._run
-        relaxed = self.master.relax(run.gap, run.deadline)
+        if run.should_stop():
+            return relaxed
         return self._with_bound_reported(self.master.tighten(relaxed, run.gap, run.part_way(0.5)))
 
     def round_up(self, relaxed: Solution) -> None:
@@ -65,7 +70,7 @@ class Milp:
             return
         fractional = self._folding.shared_out(self.master.point(relaxed.x, 0))
         if (cautious := run.problem.round_up(fractional)) is not None:
-            run.dispatch(np.asarray(run.problem.complete(cautious)), self._likely_rows)
+            run.dispatch(cautious, self._likely_rows)
             run.iteration()
 
     def search_near(self, relaxed: Solution, reach: int) -> None:
