@@ -7,8 +7,7 @@ import numpy as np
 
 from ieskit.decomposition.relaxation import Relaxation
 from ieskit.solvers.clock import seconds_until
-from ieskit.solvers.program import Solution
-from ieskit.tolerances import INTEGRALITY
+from ieskit.solvers.program import Solution, are_fractional
 
 GRACE = 1.2  # times the gap: a search whose answer the added rows moved no further is not run again
 DIVE_SHARE = 0.2  # of the runs of fractional decisions, that one step of a dive rounds up
@@ -64,7 +63,7 @@ class Master(Relaxation):
         found = relaxed
         while found.x is not None and _within(GRACE * gap, found, relaxed.bound):
             x = found.x[: self._size]
-            fractional = np.flatnonzero(self._first.integer & (np.abs(x - np.round(x)) > INTEGRALITY))
+            fractional = np.flatnonzero(self._first.integer & are_fractional(x))
             if not len(fractional):
                 return replace(found, bound=relaxed.bound) if self.is_whole(found.x) else None
             runs = sorted(np.split(fractional, np.flatnonzero(np.diff(fractional) > 1) + 1), key=len)
@@ -93,7 +92,7 @@ class Master(Relaxation):
             return relaxed
         x = relaxed.x[: self._size]
         integer = self._first.integer
-        loose = integer & (np.abs(x - np.round(x)) > INTEGRALITY)
+        loose = integer & are_fractional(x)
         if start is not None:
             known = min(len(start), self._size)
             loose[:known] |= integer[:known] & (start[:known].round() != x[:known].round())

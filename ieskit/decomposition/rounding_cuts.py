@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ieskit.solvers.program import Program
+from ieskit.solvers.program import Program, are_fractional
 from ieskit.tolerances import INTEGRALITY, SMALL_COEFFICIENT
 
 LEAST_DEPTH = 1e-3  # the distance from the point to a cut that is worth a row
@@ -69,7 +69,7 @@ def rounding_cuts(program: Program, x: np.ndarray) -> RoundingCuts:
 def _promising(program: Program, matrix: sp.csr_array, limit: np.ndarray, x: np.ndarray) -> np.ndarray:
     """The rows in which rounding the integers would move more than the slack and the other columns can make up."""
     sizes = abs(matrix)
-    is_fractional = program.integer & (np.abs(x - np.round(x)) > INTEGRALITY)
+    is_fractional = program.integer & are_fractional(x)
     from_limit = np.where(program.integer, 0, np.minimum(x - program.lower, program.upper - x))
     with np.errstate(invalid="ignore"):
         return np.flatnonzero(limit - matrix @ x + sizes @ from_limit < sizes @ is_fractional)

@@ -119,11 +119,7 @@ def dispatch(
     relaxed = solve_convex(fixed, likely, deadline)
     if relaxed.x is None or not fixed.integer.any():
         return relaxed
-    size = len(first_stage)
-    columns = {name: getattr(fixed, name)[:size] for name in ("lower", "upper", "integer", "priced")}
-    first = fixed.rows(NO_ROWS)
-    first = first.but(cost=np.zeros(size), offset=0.0, matrix=first.matrix[:, :size], **columns)
-    subproblem = Subproblem(first, [fixed], anchors=[relaxed])
+    subproblem = Subproblem(fixed.first_stage(len(first_stage)), [fixed], anchors=[relaxed])
     plan = subproblem.solve(SMALLEST_GAP, deadline)
     if plan.status == "stopped":
         raise OutOfTime

@@ -14,8 +14,7 @@ import scipy.sparse as sp
 from ieskit.decomposition.relaxation import Relaxation
 from ieskit.solvers.clock import seconds_until
 from ieskit.solvers.highs import Basis, Highs
-from ieskit.solvers.program import Solution
-from ieskit.tolerances import INTEGRALITY
+from ieskit.solvers.program import Solution, are_fractional
 
 AT_ONCE = 4  # nodes that are branched together. It is fixed, so that the answer is the same on any number of cores
 TRIAL_ROUNDS = 6  # the first rounds branch one node in several ways, and keep the best (strong branching)
@@ -108,8 +107,7 @@ class Tree:
         return node.x is not None and node.bound < self._cutoff
 
     def _fractional(self, node: _Node) -> np.ndarray:
-        x = np.asarray(node.x)
-        return self._integer & (np.abs(x - x.round()) > INTEGRALITY)
+        return self._integer & are_fractional(np.asarray(node.x))
 
     def _ranked(self, node: _Node) -> np.ndarray:
         return self._gains.ranked(node, self._fractional(node), self._cutoff)

@@ -6,6 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
+from ieskit.tolerances import INTEGRALITY
+
 LINEAR, HEAD, TAIL = 0, 1, 2
 
 
@@ -40,6 +42,10 @@ class Program:
     def columns(self, keep: np.ndarray) -> "Program":
         """The program with only these columns, as if the others were 0."""
         return self.but(matrix=self.matrix[:, keep], **{name: getattr(self, name)[keep] for name in COLUMN_FIELDS})
+
+    def first_stage(self, size: int) -> "Program":
+        """The leading columns on their own, with no rows and no costs."""
+        return self.rows(np.arange(0)).columns(np.arange(size)).but(cost=np.zeros(size), offset=0.0)
 
     def fixing(self, values: np.ndarray) -> "Program":
         """The program with its leading columns fixed, except where `values` is NaN."""
@@ -100,6 +106,11 @@ def typical_cost(cost: np.ndarray) -> float:
     sizes = np.abs(cost[cost != 0])
     sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]
     return float(2 ** np.round(np.log2(np.quantile(sizes, 0.25)))) if sizes.size else 1.0
+
+
+def are_fractional(x: np.ndarray) -> np.ndarray:
+    """Which values are not whole numbers."""
+    return np.abs(x - np.round(x)) > INTEGRALITY
 
 
 def picks(columns: np.ndarray, width: int, factor: Any = 1.0) -> sp.csr_array:

@@ -8,7 +8,7 @@ from ieskit.decomposition.folding import Folding
 from ieskit.decomposition.master import Master
 from ieskit.decomposition.sifting import sifted
 from ieskit.engine.run import Run
-from ieskit.solvers.program import Program, Solution
+from ieskit.solvers.program import Program, Solution, are_fractional
 from ieskit.stochastic.problem import extensive_form
 from ieskit.tolerances import INTEGRALITY
 
@@ -124,7 +124,7 @@ class Milp:
         """The best solution that has these counts of integers. A relaxation's counts may have none."""
         whole, folding = self._whole, self._folding
         x = folding.shared_out(folded)
-        is_open = whole.integer & (np.abs(x - x.round()) > INTEGRALITY)
+        is_open = whole.integer & are_fractional(x)
         if not is_open.any():
             return x
         open_sums = folding.sums @ is_open > 0
@@ -136,6 +136,5 @@ class Milp:
 
 def _master(whole: Program, size: int) -> Master:
     """One whose only scenario is the whole program, of which the first `size` columns are the first stage."""
-    first = whole.rows(np.arange(0)).columns(np.arange(size)).but(cost=np.zeros(size), offset=0.0)
     no_prices = Solution("optimal", np.zeros(len(whole.cost)), duals=np.zeros(len(whole.kind)))
-    return Master(first, [whole], [1.0], [no_prices], np.zeros(len(whole.cost), bool))
+    return Master(whole.first_stage(size), [whole], [1.0], [no_prices], np.zeros(len(whole.cost), bool))
