@@ -8,9 +8,10 @@ from ieskit.decomposition.condensing import Condensed
 from ieskit.errors import OutOfTime, Unbounded
 from ieskit.solvers.bounds import Bounds
 from ieskit.solvers.highs import Highs
-from ieskit.solvers.program import Program, Solution
+from ieskit.solvers.program import Program, Solution, typical_cost
 
 MOST_FILL = 10  # times a program's own entries: with more in its dense rows, the network is quicker as it is stated
+PENALTY = 100  # times the typical cost: a column that is so dear is seldom used
 INFEASIBLE = Solution("infeasible", bound=np.inf)
 
 
@@ -44,7 +45,7 @@ def _solve(program: Program, is_waiting: np.ndarray, deadline: float) -> Solutio
     if not len(program.cost):
         return Solution("optimal", np.zeros(0), program.offset, program.offset, np.zeros(len(program.kind)))
     try:
-        if (found := _row_by_row(program, is_waiting, deadline)) is not None:
+        if (found := _penalties_last(program, is_waiting, deadline)) is not None:
             return found
     except Unbounded:  # a row that was left out may be all that bounds it
         pass
@@ -53,27 +54,45 @@ def _solve(program: Program, is_waiting: np.ndarray, deadline: float) -> Solutio
     return found if found.x is None else replace(found, duals=solver.duals())
 
 
-def _row_by_row(program: Program, is_waiting: np.ndarray, deadline: float) -> Solution | None:
-    """None if so many dense rows are needed that this does not pay."""
+def _penalties_last(program: Program, is_waiting: np.ndarray, deadline: float) -> Solution | None:
+    """Penalties would be a large part of each dense row. So they stay at 0, unless the prices then call for one."""
     condensed = Condensed(program)
+    is_penalty = (program.lower == 0) & (program.cost > PENALTY * typical_cost(program.cost))
+    if condensed and is_penalty.any():
+        found = _row_by_row(program, condensed, ~condensed.gone & ~is_penalty, is_waiting, deadline)
+        if found is None:
+            return None
+        if found.x is not None and (program.cost >= program.matrix.T @ found.duals)[is_penalty].all():
+            return found
+    return _row_by_row(program, condensed, ~condensed.gone, is_waiting, deadline)
+
+
+def _row_by_row(
+    program: Program, condensed: Condensed, columns: np.ndarray, is_waiting: np.ndarray, deadline: float
+) -> Solution | None:
+    """The solver gets only these `columns`. None if so many dense rows are needed that this does not pay."""
+    if not columns.any():
+        return None
     order = np.flatnonzero(~is_waiting & ~condensed.defining)
-    stated = condensed.rows(program, order)
+    stated = condensed.rows(program, order).columns(columns)
     solver = Highs(stated, presolve="off")  # little is left for it, and its memory grows with the square of a row
     entries = stated.matrix.nnz
+    x = np.zeros(len(columns))
     while entries <= MOST_FILL * program.matrix.nnz:
         found = _relaxed(solver, deadline)
         if found.x is None:
             return found
-        x = condensed.completed(program, found.x)
+        x[columns] = found.x
+        x = condensed.completed(program, x)
         broken = np.flatnonzero(condensed.worst(np.where(is_waiting, program.violation(x), 0)))
         if not len(broken):
             duals = np.zeros(len(program.kind))
             duals[order] = solver.duals()
             return replace(found, x=x, duals=condensed.with_duals_of_equations(duals))
-        rows = condensed.rows(program, broken)
+        rows = condensed.rows(program, broken).columns(columns)
         solver.add_rows(rows.matrix, rows.row_lower, rows.row_upper)
         entries += rows.matrix.nnz
-        is_waiting[broken] = False
+        is_waiting[broken] = False  # also for a second attempt
         order = np.r_[order, broken]
     return None
 

@@ -36,8 +36,12 @@ def mesh(seed, buses=8, **units):
     )
 
 
-def test_a_condensed_grid_has_scips_cost_and_prices_that_are_its_slopes(every_grid_is_large):
-    system = mesh(0, must_run=1)
+@pytest.mark.parametrize(
+    ("lost_load", "dearest"), [(1000, 80), (9000, 80), (9000, 20_000)], ids=["cheap", "a penalty", "one that pays"]
+)
+def test_a_condensed_grid_has_scips_cost_and_prices_that_are_its_slopes(every_grid_is_large, lost_load, dearest):
+    system = mesh(0, must_run=1).replace(unserved_power_cost=lost_load)
+    system.units.loc["B0", "marginal_cost"] = dearest
     model = ieskit.Model(system)
     assert condensing.Condensed(compiling.Compiled(model).problem.scenarios[0]).gone.sum() == 3 * 7
     result = ieskit.solve(model, workers=1)
