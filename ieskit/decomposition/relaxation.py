@@ -126,7 +126,7 @@ class Relaxation:
                 return solution
             tangent_rounds -= 1
 
-    def tighten(self, relaxed: Solution, gap: float, deadline: float = np.inf) -> Solution:
+    def tighten(self, relaxed: Solution, gap: float, deadline: float = np.inf, least_rise: float = 0.0) -> Solution:
         """Straight after `relax`: add rounding cuts and solve again, for as long as that raises the bound enough."""
         for _ in range(MOST_CUT_ROUNDS):
             if relaxed.x is None or seconds_until(deadline) == 0:
@@ -137,7 +137,7 @@ class Relaxation:
             before = relaxed
             if (relaxed := self.relax(gap, deadline)).status == "stopped":
                 return before
-            if relaxed.bound - before.bound < WORTH_A_ROUND * gap * abs(before.bound):
+            if relaxed.bound - before.bound < max(WORTH_A_ROUND * gap * abs(before.bound), least_rise):
                 break
         return relaxed
 

@@ -56,7 +56,9 @@ class Pricing:
         run = self.run
         self.plan = self.relaxed = self.master.relax(self.gap, run.deadline, self.tuning.tangent_rounds)
         if self.relaxed.bound < self.wanted_bound and self._is_worth_tightening:
-            self.plan = self.relaxed = self.master.tighten(self.relaxed, self.gap, run.part_way(0.5))
+            missing = 0.0 if run.best is None else self.wanted_bound - self.relaxed.bound
+            least_rise = self.tuning.worth_more_cuts * missing
+            self.plan = self.relaxed = self.master.tighten(self.relaxed, self.gap, run.part_way(0.5), least_rise)
         if self.relaxed.x is not None and self.relaxed.bound < self.wanted_bound:
             self.start = self.problem.round_up(self.relaxed.x) if run.best is None else run.best.first_stage
             with self.master.detour():

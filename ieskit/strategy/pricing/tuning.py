@@ -28,6 +28,8 @@ class Tuning(Constants):
     tangent_rounds: int = 2
     #: Whether the relaxation is tightened by mixed-integer rounding cuts.
     rounding_cuts: bool = True
+    #: More are sought while a round of them closes this share of what the relaxation lacks of proving the gap.
+    worth_more_cuts: float = 0.1
     #: With so many lazy rows in a scenario, the solver's own heuristics are too slow to pay, and are turned off.
     dense_rows: int = 300
     #: Whether a master with cones may be searched by our own branch and bound, and not by the solver's.
