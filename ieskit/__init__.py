@@ -28,15 +28,23 @@ if TYPE_CHECKING:
     from ieskit.result import Result as Result
     from ieskit.result import read_result as read_result
     from ieskit.results.check import check as check
+    from ieskit.results.next_day import next_day as next_day
     from ieskit.stochastic.smps.reader import read_smps as read_smps
     from ieskit.stochastic.smps.writer import write_smps as write_smps
     from ieskit.stochastic.two_stage import TwoStage as TwoStage
     from ieskit.studies.compare import compare as compare
+    from ieskit.studies.confidence import confidence as confidence
     from ieskit.studies.out_of_sample import out_of_sample as out_of_sample
+    from ieskit.studies.simulation.policy import Policy as Policy
+    from ieskit.studies.simulation.run import simulate as simulate
     from ieskit.studies.sweep import sweep as sweep
     from ieskit.studies.worth import worth as worth
     from ieskit.system.suspicions import validate as validate
     from ieskit.system.system import System as System
+    from ieskit.uncertainty.forecast_errors import ForecastErrors as ForecastErrors
+    from ieskit.uncertainty.sampling import sample as sample
+    from ieskit.views.scenario_plots import plot_calibration as plot_calibration
+    from ieskit.views.scenario_plots import plot_fan as plot_fan
     from ieskit.views.search_plots import plot_sweep as plot_sweep
 
 _MODULES = {
@@ -50,15 +58,22 @@ _MODULES = {
     "model.pipe_laws": ["Cone", "Envelope", "Piecewise"],
     "result": ["Result", "read_result"],
     "results.check": ["check"],
+    "results.next_day": ["next_day"],
     "stochastic.smps.reader": ["read_smps"],
     "stochastic.smps.writer": ["write_smps"],
     "stochastic.two_stage": ["TwoStage"],
     "studies.compare": ["compare"],
+    "studies.confidence": ["confidence"],
     "studies.out_of_sample": ["out_of_sample"],
+    "studies.simulation.policy": ["Policy"],
+    "studies.simulation.run": ["simulate"],
     "studies.sweep": ["sweep"],
     "studies.worth": ["worth"],
     "system.suspicions": ["validate"],
     "system.system": ["System"],
+    "uncertainty.forecast_errors": ["ForecastErrors"],
+    "uncertainty.sampling": ["sample"],
+    "views.scenario_plots": ["plot_calibration", "plot_fan"],
     "views.search_plots": ["plot_sweep"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

@@ -15,6 +15,7 @@ from ieskit.engine.run import Run
 from ieskit.engine.settings import Settings
 from ieskit.errors import InputError
 from ieskit.formats.commitment import as_commitment
+from ieskit.model.commitment import is_fast
 from ieskit.model.model import Model
 from ieskit.result import Result
 from ieskit.stochastic.decisions import as_vector
@@ -53,7 +54,7 @@ def solve(
         checkpoint = None
     chosen.check(options)
     settings = Settings(gap, time_limit, workers, client, progress, callback, exact, checkpoint)
-    return _result(model, execute(model, chosen, options, settings))
+    return as_result(model, execute(model, chosen, options, settings))
 
 
 def evaluate(
@@ -75,7 +76,7 @@ def evaluate(
         return "infeasible" if run.best is None else "feasible"
 
     settings = Settings(EVALUATION_GAP, workers=workers, client=client, exact=exact)
-    return _result(model, execute(model, Strategy("evaluate", dispatch), {}, settings, given))
+    return as_result(model, execute(model, Strategy("evaluate", dispatch), {}, settings, given))
 
 
 def _by_name(model: Statement, commitment: Any) -> Mapping[str, Any]:
@@ -83,10 +84,12 @@ def _by_name(model: Statement, commitment: Any) -> Mapping[str, Any]:
         return commitment
     if not isinstance(model, Model):
         raise InputError("Give the first-stage variables by name, as in result.decisions.")
-    return {"on": as_commitment(commitment, model.system)} if len(model.system.units) else {}
+    if model.system.units.empty:
+        return {}
+    return {"on": as_commitment(commitment, model.system) * ~is_fast(model.system.dataset("units"))}
 
 
-def _result(model: Statement, outcome: Outcome) -> Result:
+def as_result(model: Statement, outcome: Outcome) -> Result:
     if not isinstance(model, Model):
         return Result(**vars(outcome))
     return Result(

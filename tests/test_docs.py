@@ -99,7 +99,7 @@ def schema_tables():
     text += "\n### Time series\n\n| File | Key columns | Other columns | Unit | Meaning |\n|---|---|---|---|---|\n"
     keys = {False: "`time`", True: "`time`, and `scenario` if it varies"}
     for s in schema.SERIES.values():
-        absent = f"its `{s.overrides}`" if s.overrides else 0
+        absent = f"its `{s.overrides}`" if s.overrides else f"{s.absent:g}"
         columns = f"one for each of `{s.of}`" + f"; a missing one is {absent}" * (not s.complete)
         text += f"| `{s.name}.csv` | {keys[s.by_scenario]} | {columns} | {s.value.unit} | {s.value.meaning} |\n"
     return text

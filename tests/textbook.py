@@ -28,7 +28,7 @@ def textbook_optimum(system, *, exact=False, extra=None, commitment=None, gap=2e
         hourly = _unserved(m, system.buses, power, system.unserved_power_cost)
         hourly += _unserved(m, system.gas_nodes, gas, system.unserved_gas_cost)
         output, spent = _power(m, system, s, time, dt, on, power, gas)
-        hourly += spent + _gas(m, system, time, dt, gas, exact)
+        hourly += spent + _gas(m, system, s, time, dt, gas, exact)
         for balance in (*power.values(), *gas.values()):
             m.addCons(balance == 0)
         if extra:
@@ -152,19 +152,27 @@ def _weymouth(m, flow, a, b, drop, either_way, most=100):
     m.addCons(drop >= fall + rise)
 
 
-def _gas(m, system, time, dt, gas, exact):
+def _shares(system, series, s):
+    shares = system.array(series)
+    return (shares.sel(scenario=s) if "scenario" in shares.dims else shares).to_series().to_dict()
+
+
+def _gas(m, system, s, time, dt, gas, exact):
+    wells, pipes, compressors = (_shares(system, f"{kind}_availability", s) for kind in ("well", "pipe", "compressor"))
     cost, nodes = 0, system.gas_nodes
     pressure = {(n.Index, t): m.addVar(lb=n.pressure_min, ub=n.pressure_max) for n in nodes.itertuples() for t in time}
     for t in time:
         for w in system.wells.itertuples():
-            production = m.addVar(lb=w.production_min, ub=w.production_max)
+            most = wells[w.Index, t] * w.production_max
+            production = m.addVar(lb=min(w.production_min, most), ub=most)
             gas[w.gas_node, t] = gas[w.gas_node, t] + production
             cost += w.cost * production
         for table in (system.compressors, system.regulators, system.valves):
             for element in table.itertuples():
                 ends = (element.from_node, element.to_node)
-                flow, at_start, at_end = _one_mode(m, element, *(pressure[n, t] for n in ends))
-                _move(gas, *ends, t, flow + at_start, flow - at_end)
+                if share := compressors[element.Index, t] if table is system.compressors else 1:
+                    flow, at_start, at_end = _one_mode(m, element, *(pressure[n, t] for n in ends))
+                    _move(gas, *ends, t, share * (flow + at_start), share * (flow - at_end))
     for store in system.storages.itertuples():
         level = store.level_initial
         for t in time:
@@ -188,8 +196,13 @@ def _gas(m, system, time, dt, gas, exact):
             a, b = (pressure[n, t] for n in ends)
             was, held = held, p.linepack_constant * (a + b) / 2
             m.addCons(held == was + dt * (inflow - outflow))
+            if pipes[p.Index, t] == 0:
+                earlier = pressure.get((p.from_node, t - 1), pressure[p.from_node, time[-1]])
+                earlier = earlier if cyclic or t > time[0] else nodes.pressure_initial[p.from_node]
+                m.addCons(dt * inflow == p.linepack_constant / 2 * (a - earlier))
+                continue
             sign = -1 if p.direction == "backward" else 1
-            m.addCons(2 * p.flow_constant * flow == sign * (inflow + outflow))
+            m.addCons(2 * pipes[p.Index, t] * p.flow_constant * flow == sign * (inflow + outflow))
             drop, (a, b) = m.addVar(), (a, b)[::sign]
             if exact:
                 _weymouth(m, flow, a, b, drop, either_way=not p.direction)

@@ -27,7 +27,7 @@ def output(name: str, meaning: str, *, folder: bool = False, **settings: Any) ->
     return click.option(name, type=kind, callback=_writable, help=meaning, **settings)
 
 
-def _picture(ctx: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
+def picture(ctx: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
     if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise click.BadParameter("the name must end in .png, .svg or .pdf.")
     return _writable(ctx, parameter, path)
@@ -61,7 +61,7 @@ one_case = partial(case, nargs=1)
 result = click.argument("result", metavar="RESULT.nc")
 destination = click.argument("out", type=click.Path(path_type=Path), callback=_writable)
 plot = click.option(
-    "--plot", type=click.Path(path_type=Path), callback=_picture, help="Save a .png, .svg or .pdf picture."
+    "--plot", type=click.Path(path_type=Path), callback=picture, help="Save a .png, .svg or .pdf picture."
 )
 strategy = click.option("--strategy", default="auto", help="One of those that `ieskit strategies` lists.")
 pairs = click.option(
@@ -74,6 +74,10 @@ changes = click.option(
     metavar="NAME=VALUE",
     help="Change a setting, TABLE.COLUMN or TABLE.ROW.COLUMN. May be repeated.",
 )
+samples = click.option(
+    "--samples", type=int, help="Draw so many equally likely scenarios, with any failures, and do not reduce them."
+)
+seed = click.option("--seed", type=int, help="For --samples.  [default: the case's, or 0]")
 gap = click.option("--gap", default=1e-4, help="The relative gap to prove.")
 time_limit = click.option("--time-limit", type=float, help="In seconds.")
 workers = click.option("--workers", type=int, help="Threads that solve scenarios.  [default: one a core]")
@@ -90,15 +94,27 @@ def system(case: Case, changes: Sequence[str] = ()) -> "ieskit.System":
     return found.replace(**changed_parts(found, _split(changes))) if changes else found
 
 
-def model(case: Case | list[str], changes: Sequence[str] = ()) -> Any:
+def model(
+    case: Case | list[str], changes: Sequence[str] = (), samples: int | None = None, seed: int | None = None
+) -> Any:
     case = case if isinstance(case, Case) else Case(tuple(case))
+    if seed is not None and samples is None:
+        raise click.UsageError("--seed goes with --samples. For the recipe's own seed, write --set wind.seed=N.")
+    found = system_or_smps(case, changes)
+    if isinstance(found, str):
+        return ieskit.read_smps(found, samples=samples, seed=seed or 0)
+    return ieskit.Model(found if samples is None else ieskit.sample(found, samples, seed=seed))
+
+
+def system_or_smps(case: Case, changes: Sequence[str]) -> "ieskit.System | str":
+    """An SMPS problem comes back as the name of its file."""
     if Path(case.items[0]).suffix.lower() not in (".cor", ".core", ".mps", ".tim", ".time", ".sto", ".stoch"):
-        return ieskit.Model(system(case, changes))
+        return system(case, changes)
     if changes or len({Path(item).with_suffix("") for item in case.items}) > 1:
         raise click.UsageError("An SMPS problem is read on its own, and --set is not for it.")
     if case.start is not None or case.hours is not None:
         raise click.UsageError("--start and --hours are not for an SMPS problem.")
-    return ieskit.read_smps(case.items[0])
+    return case.items[0]
 
 
 def parse_pairs(pairs: Sequence[str]) -> dict[str, Any]:

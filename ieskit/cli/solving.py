@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,8 @@ report = options.output(
 @options.time_limit
 @options.pairs
 @options.changes
+@options.samples
+@options.seed
 @options.exact
 @click.option("--cvar", nargs=2, type=float, metavar="ALPHA WEIGHT", help="Weigh in the dearest 1 - ALPHA of outcomes.")
 @options.output("--checkpoint", "Save progress in this file, and go on from it if it exists.")
@@ -48,8 +51,9 @@ def solve(case: options.Case, strategy: str, pairs: tuple[str, ...], changes: tu
     outputs = _outputs(settings)
     limit = settings["time_limit"]
     end = started + limit if limit is not None and limit > 0 else math.inf  # reading, drawing and building count too
+    build = partial(options.model, case, changes, settings.pop("samples"), settings.pop("seed"))
     try:
-        model = watched(lambda: options.model(case, changes), end) if end < math.inf else options.model(case, changes)
+        model = watched(build, end) if end < math.inf else build()
     except OutOfTime:
         _finish(ieskit.Result(**vars(out_of_time(Path(case.items[0]).stem, strategy, started))), **outputs)
         return
@@ -69,6 +73,8 @@ def solve(case: options.Case, strategy: str, pairs: tuple[str, ...], changes: tu
 @options.workers
 @options.client
 @options.changes
+@options.samples
+@options.seed
 @options.exact
 @out
 @report
@@ -76,7 +82,8 @@ def solve(case: options.Case, strategy: str, pairs: tuple[str, ...], changes: tu
 def evaluate(case: options.Case, commitment: str, changes: tuple[str, ...], **settings: Any) -> None:
     """Dispatch every scenario at a given commitment."""
     outputs = _outputs(settings)
-    _finish(ieskit.evaluate(options.model(case, changes), commitment, **settings), **outputs)
+    model = options.model(case, changes, settings.pop("samples"), settings.pop("seed"))
+    _finish(ieskit.evaluate(model, commitment, **settings), **outputs)
 
 
 @click.command()

@@ -33,13 +33,17 @@ class Cut:
         self._duals = duals[self._rows]
         self._reduced = ((0 if self.is_feasibility else program.cost) - pull)[inner]
         self._x = 0 if solution.x is None else solution.x[inner]
+        # A column without a limit on that side has a reduced cost of zero, up to rounding.
+        self._is_open = np.isinf(self._ends(program)) | (self._reduced == 0)
+
+    def _ends(self, program: Program) -> np.ndarray:
+        return np.where(self._reduced > 0, program.lower[self._inner], program.upper[self._inner])
 
     def constant(self, program: Program) -> float:
-        rows, columns = self._rows, self._inner
-        limits = np.where(self._duals > 0, program.row_lower[rows], program.row_upper[rows])
-        ends = np.where(self._reduced > 0, program.lower[columns], program.upper[columns])
-        # A column without a limit on that side has a reduced cost of zero, up to rounding.
-        return float(self._duals @ limits + self._reduced @ np.where(np.isinf(ends), self._x, ends))
+        """It is −∞ for a scenario that lacks a limit on which the cut rests."""
+        limits = np.where(self._duals > 0, program.row_lower[self._rows], program.row_upper[self._rows])
+        ends = self._ends(program)
+        return float(self._duals @ limits + self._reduced @ np.where(np.isinf(ends) & self._is_open, self._x, ends))
 
 
 def tangents(program: Program, values: np.ndarray, cones: np.ndarray) -> sp.csr_array:

@@ -25,7 +25,7 @@ class NewRows(NamedTuple):
 
 
 class Split:
-    """Which columns and rows of a matrix stay in the master. Scenarios with the same matrix share one."""
+    """Which columns and rows of a matrix stay in the master."""
 
     def __init__(self, program: Program, priced: np.ndarray, first_stage: int) -> None:
         self.priced = priced

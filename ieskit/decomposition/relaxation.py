@@ -35,12 +35,10 @@ class Relaxation:
     ) -> None:
         self._first = first
         self._size = len(first.cost)
-        distinct = {id(s.matrix): s for s in scenarios}
+        distinct = {_pattern(s): s for s in scenarios}
         splits = {key: Split(s, s.priced if priced is None else priced, self._size) for key, s in distinct.items()}
         unit = typical_cost(scenarios[0].cost) if scenarios else 1.0
-        self._parts = [
-            PricedScenario(s, splits[id(s.matrix)], a, unit) for s, a in zip(scenarios, anchors, strict=True)
-        ]
+        self._parts = [PricedScenario(s, splits[_pattern(s)], a, unit) for s, a in zip(scenarios, anchors, strict=True)]
         self._starts = np.cumsum([self._size, *(len(part.program.cost) - self._size for part in self._parts)])
         self.program = extensive_form(first, [part.program for part in self._parts], weights)
         self._limits = self.program.lower, self.program.upper
@@ -236,3 +234,8 @@ class Relaxation:
         self._solver.add_rows(*rows)
         self._added.append((number, rows))
         return True
+
+
+def _pattern(scenario: Program) -> tuple[int, bytes]:
+    """Scenarios can share a `Split` if they have the same matrix and the same free columns."""
+    return id(scenario.matrix), (np.isinf(scenario.lower) & np.isinf(scenario.upper)).tobytes()

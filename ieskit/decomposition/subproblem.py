@@ -110,26 +110,30 @@ class Subproblem:
 
 
 def dispatch(
-    scenario: Program, first_stage: np.ndarray, likely: np.ndarray = NO_ROWS, deadline: float = np.inf
+    scenario: Program,
+    first_stage: np.ndarray,
+    likely: np.ndarray = NO_ROWS,
+    deadline: float = np.inf,
+    gap: float = SMALLEST_GAP,
 ) -> Solution:
     """The cheapest operation of one scenario at a given first stage. Its cost leaves out the first stage's."""
     fixed = scenario.fixing(first_stage)
     if fixed.integer.any() and not fixed.lazy.any() and (fixed.kind == LINEAR).all():
-        return _dispatch_milp(fixed, deadline)
+        return _dispatch_milp(fixed, gap, deadline)
     relaxed = solve_convex(fixed, likely, deadline)
     if relaxed.x is None or not fixed.integer.any():
         return relaxed
     subproblem = Subproblem(fixed.first_stage(len(first_stage)), [fixed], anchors=[relaxed])
-    plan = subproblem.solve(SMALLEST_GAP, deadline)
+    plan = subproblem.solve(gap, deadline)
     if plan.status == "stopped":
         raise OutOfTime
     return plan if plan.x is None else subproblem.dispatches[0]
 
 
-def _dispatch_milp(program: Program, deadline: float) -> Solution:
+def _dispatch_milp(program: Program, gap: float, deadline: float) -> Solution:
     """The duals are those with the integers held where they are."""
     solver = Highs(program)
-    found = solver.solve(SMALLEST_GAP, deadline)
+    found = solver.solve(gap, deadline)
     if found.status == "infeasible":
         return replace(found, duals=np.zeros(len(program.kind)))
     if found.status == "optimal" and found.x is not None:

@@ -58,14 +58,16 @@ def parse_tables(texts: Mapping[str, tuple[str, str]]) -> Reading:
     return reading
 
 
-def parse_csv(text: str, label: str, key: str, text_columns: Collection[str]) -> tuple[pd.DataFrame, Source]:
+def parse_csv(
+    text: str, label: str, key: str, text_columns: Collection[str], limit: str = "time steps"
+) -> tuple[pd.DataFrame, Source]:
     """The cells as text. The header is the first line that has the column `key`."""
     if not text.strip(SEPARATORS + " \n"):
         raise InputError(f"{label}: the file is empty. If the case has no such table, delete it.")
     separator, skipped = _find_header(text, key, label)
     lines = io.StringIO(text.split("\n", skipped)[-1])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    counted = within_limits(reader, label)
+    counted = within_limits(reader, label, limit)
     try:
         header = [_unguard(cell.strip()) for cell in next(counted)]
         numbered = [(reader.line_num + skipped, [_unguard(cell.strip()) for cell in row]) for row in counted]
@@ -91,11 +93,11 @@ def parse_csv(text: str, label: str, key: str, text_columns: Collection[str]) ->
     return frame, source
 
 
-def within_limits(rows: Iterable[Sequence], label: str) -> Iterator[Sequence]:
+def within_limits(rows: Iterable[Sequence], label: str, limit: str = "time steps") -> Iterator[Sequence]:
     """The rows, up to where a time series has too many steps. So a huge one is refused without being read."""
     steps: set[object] = set()
     column = None
-    most = allowed("time steps") + HEADER_WITHIN  # not every row holds a step
+    most = allowed(limit) + HEADER_WITHIN  # not every row holds a step
     for number, row in enumerate(rows):
         if column is None and number < HEADER_WITHIN:
             keys = [header_key(cell) for cell in row]
@@ -103,7 +105,7 @@ def within_limits(rows: Iterable[Sequence], label: str) -> Iterator[Sequence]:
         elif column is not None and column < len(row):
             steps.add(row[column])
             if len(steps) > most:
-                require_within("time steps", len(steps), label)
+                require_within(limit, len(steps), label)
         yield row
 
 

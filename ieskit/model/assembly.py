@@ -3,7 +3,7 @@
 import xarray as xr
 
 from ieskit.errors import InputError
-from ieskit.model import gas, grid, heat, pipes, reserve, stores, switches, unit_costs, units
+from ieskit.model import gas, grid, heat, pipes, reserve, responsive_loads, stores, switches, unit_costs, units
 from ieskit.model.builder import Builder
 from ieskit.model.component import Component, registered
 from ieskit.model.formulations import Compact
@@ -15,6 +15,7 @@ from ieskit.system.system import System
 BUILT_IN: tuple[type[Component], ...] = (
     *(reserve.Reserves, units.Units, unit_costs.CostSegments, unit_costs.ColdStarts),
     *(grid.WindFarms, grid.Buses, grid.Lines, grid.Links, stores.Batteries, gas.PowerToGas),
+    responsive_loads.ResponsiveLoads,
     *(heat.HeatNodes, heat.CombinedPlants, heat.Boilers, heat.HeatPumps, stores.HeatStorages),
     *(gas.GasNodes, gas.Wells, gas.Storages, switches.Compressors, switches.Valves, switches.Regulators),
     pipes.Pipes,

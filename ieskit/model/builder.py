@@ -18,6 +18,14 @@ from ieskit.stochastic.statement import Expression, Implied, Linear, Statement, 
 from ieskit.system.system import System
 
 
+class Commitment(NamedTuple):
+    """Whether each unit is on, starts and stops."""
+
+    on: Linear
+    start: Linear
+    stop: Linear
+
+
 class _Supply(NamedTuple):
     at: xr.DataArray
     amount: Expression
@@ -28,8 +36,11 @@ class Builder:
     """Adds variables, rules, supplies and costs to a model. Everything runs over time and scenario.
 
     `system` is the system, `step` the length of a step in hours, and `variables` those made so far.
-    `first_step` and `last_step` are true just there.
+    `first_step` and `last_step` are true just there. `commitment` has `on`, `start` and `stop` for all units, the
+    fast-start ones included.
     """
+
+    commitment: Commitment
 
     def __init__(
         self, statement: Statement, system: System, pipe_law: Any, directions: xr.DataArray, formulation: Any
@@ -203,3 +214,13 @@ def at(x: Any, names: xr.DataArray) -> Any:
 def finite(limit: xr.DataArray) -> xr.DataArray:
     """A limit as a coefficient. Where there is none, this is 0, and the rule must be left out by its `where`."""
     return limit.where(np.isfinite(limit), 0)
+
+
+def derated(limit: xr.DataArray, share: xr.DataArray) -> xr.DataArray:
+    """A share of a limit. None of no limit is 0."""
+    return (limit.where(share > 0, 0) * share).rename(limit.name)
+
+
+def in_any_scenario(is_so: xr.DataArray) -> xr.DataArray:
+    """As the `where` of a rule, this keeps the same rows in all scenarios."""
+    return is_so.any("scenario") if "scenario" in is_so.dims else is_so

@@ -9,19 +9,22 @@ from ieskit.stochastic.statement import Statement
 from ieskit.system.schema import NETWORKS, STORES
 from ieskit.system.system import System
 
-BALANCES = tuple(f"{carrier}_balance" for carrier in (*NETWORKS, "reserve"))
+PRICED = NETWORKS | dict.fromkeys(("reserve", "down_reserve", "non_spinning"), "reserve_zones")
+BALANCES = tuple(f"{carrier}_balance" for carrier in PRICED)
 
 
 def prices(system: System, duals: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
     """What one more MWh or kSm³ of load would add to a scenario's objective."""
     found = {}
-    for carrier, table in (NETWORKS | {"reserve": "reserve_zones"}).items():
+    for carrier, table in PRICED.items():
         if len(getattr(system, table)) and (dual := duals.get(f"{carrier}_balance")) is not None:
             price = dual / system.step_hours
             if carrier in NETWORKS:  # More load may also be shed, so no price is above that of shedding.
                 shedding = system.dataset(table).unserved_cost.fillna(getattr(system, f"unserved_{carrier}_cost") or 0)
                 price = price.clip(max=shedding.where(system.array(f"{carrier}_load") >= 0, np.inf))
             found[f"{carrier}_price"] = price
+    if "non_spinning_price" in found:  # spinning reserve counts for both requirements
+        found["reserve_price"] = found["reserve_price"] + found["non_spinning_price"]
     return found
 
 
@@ -41,7 +44,8 @@ def netted_stores(model: Statement, system: System, variables: dict[str, xr.Data
 
 def _are_only_balanced(model: Statement, store: str, flows: list[str]) -> bool:
     """Whether no constraint, cone or cost of the user's own has these variables."""
-    balances = (*BALANCES, f"{store}_balance", *model.redundant.names)
+    own = (f"{store}_{rule}" for rule in ("balance", "reserve_power", "down_reserve_power"))
+    balances = (*BALANCES, *own, *model.redundant.names)
     rules: list[Any] = [rule for name, rule in model.constraints.items() if name not in balances]
     rules += [part for kind, parts in model.costs.items() for part in parts[kind == store :]]
     rules += [part for parts in model.cones.values() for part in parts]

@@ -21,6 +21,7 @@ from ieskit.model.pipe_laws import Along, PipeLaw
 from ieskit.solvers.program import Program
 from ieskit.stochastic.compile import Compiled
 from ieskit.stochastic.statement import Statement
+from ieskit.system.expected import expected_system
 from ieskit.system.system import System
 from ieskit.system.weymouth import pipe_table
 
@@ -50,7 +51,7 @@ def _mean_directions(system: System, law: PipeLaw) -> xr.DataArray:
     given = xr.where(_listed_directions(system) < 0, -1, 1)
     if (pipes.direction != "").all():
         return given
-    statement = Statement((mean := _mean_scenario(system)).probability)
+    statement = Statement((mean := expected_system(system)).probability)
     resistive = _Resistive(pressure_drop_cost=law.pressure_drop_cost, linepack=law.linepack)
     assemble(statement, mean, resistive, given, Compact())
     compiled = Compiled(statement, rescale=False)
@@ -112,13 +113,3 @@ def _with_resistance(program: Program, loss: np.ndarray, carried: np.ndarray, re
     rows = np.arange(len(loss))
     entries = (np.r_[np.ones(len(rows)), -resistance], (np.r_[rows, rows], np.r_[loss, carried]))
     return program.with_rows(sp.csr_array(entries, shape=(len(rows), len(program.cost))), 0.0, 0.0)
-
-
-def _mean_scenario(system: System) -> System:
-    means: dict[str, object] = {"scenarios": {"name": ["mean"], "probability": [1]}}
-    for name, frame in system.tables.items():
-        if "scenario" in frame.index.names:
-            series = system.array(name)
-            mean = series.weighted(system.probability).mean("scenario").clip(max=series.max("scenario"))
-            means[name] = mean.expand_dims(scenario=["mean"])
-    return system.replace(**means)

@@ -8,9 +8,10 @@ import xarray as xr
 from ieskit.errors import InputError, some
 from ieskit.model.derived import BALANCES, netted_stores, prices
 from ieskit.model.pipe_laws import WEYMOUTH
-from ieskit.stochastic.domain import Domain
+from ieskit.stochastic.domain import Domain, only_a_sample
 from ieskit.stochastic.problem import Problem
 from ieskit.stochastic.statement import Statement
+from ieskit.system.expected import has_failure_rates
 from ieskit.system.schema import STORES, TABLES
 from ieskit.system.system import System, without_defaults
 from ieskit.system.weymouth import CUT_SHORT, IMPOSSIBLE, NOT_FOUND, weymouth_errors, worst_place
@@ -49,6 +50,21 @@ class EnergyDomain(Domain):
                     f"These {table.replace('_', ' ')} charge and discharge at once, by up to {both.max().item():.3g} "
                     f"MW: {names}. To forbid that, set their column exclusive to 1."
                 )
+        return found + self._about_the_scenarios()
+
+    def _about_the_scenarios(self) -> list[str]:
+        count, drawn = self.system.probability.size, self.system.curves_drawn
+        found = []
+        if drawn is not None and drawn > count:
+            found.append(
+                f"The cost, the gap and the lost load are for these {count} scenarios only, which are reduced from "
+                f"{drawn:,} drawn curves. That hides the worst days, so real ones can cost far more. Test the schedule "
+                "on fresh days with `ieskit confidence CASE --result FILE.nc`, or solve with `--samples 1000`."
+            )
+        elif drawn is not None:
+            found.append(only_a_sample(count))
+        if has_failure_rates(self.system):
+            found.append("Nothing fails at its mttf in these scenarios. Solve with `--samples N` to draw such outages.")
         return found
 
     def require_exact_possible(self) -> None:

@@ -40,7 +40,7 @@ class Compact:
         i steps after a start it falls short of that by top − start_up_ramp − i·ramp_up, and likewise before a stop.
         If its run can be so short that both limits fall on one step, only the larger counts. That takes two rows.
         """
-        on, start, stop = (at(m.variables[name], u.name) for name in ("on", "start", "stop"))
+        on, start, stop = (at(state, u.name) for state in m.commitment)
         later = u.isel(time=-1, drop=True)  # the first step's ramps start from yesterday's output
         steps = self.steps_of_ramping(later)
         after_start = _shortfall(top, later.start_up_ramp, later.ramp_up, steps)
@@ -61,11 +61,11 @@ class Compact:
 
     def below_bends(self, m: Builder, u: xr.Dataset, bend: xr.DataArray) -> list[Ceiling]:
         """The most that each unit can make before it pays for the cost segment that begins at `bend`."""
-        return [Ceiling((bend - u.p_min) * at(m.variables["on"], u.name), xr.ones_like(bend, bool))]
+        return [Ceiling((bend - u.p_min) * at(m.commitment.on, u.name), xr.ones_like(bend, bool))]
 
     def warm_starts(self, m: Builder, s: xr.Dataset) -> Expression:
         """For each row of start_up_costs, what is at least 1 if the unit has been off for less than `hours_off`."""
-        return m.recent(at(m.variables["stop"], s.unit), m.in_steps(s.hours_off)) + 1.0 * _is_still_warm(m, s)
+        return recent_stops(m, s, m.variables["stop"])
 
     def add_totals(self, m: Builder, u: xr.Dataset, ceiling: Linear) -> None:
         """Rows over all units, which the others imply. This formulation has none."""
@@ -80,7 +80,7 @@ class Tight(Compact):
     """
 
     def steps_of_ramping(self, u: xr.Dataset) -> xr.DataArray:
-        return u.up_steps  # a longer window could hold two starts
+        return u.up_steps.where(~u.may_fail, 1)  # a longer window could hold two starts, or a failure
 
     def below_bends(self, m: Builder, u: xr.Dataset, bend: xr.DataArray) -> list[Ceiling]:
         return self.ceilings(m, u, bend)
@@ -111,12 +111,18 @@ class Tight(Compact):
         at_most_output = at_least_output + ceiling.sum("unit")
         if "reserve" in m.variables:
             required = m.system.array("reserve_requirement").sum("reserve_zone")
-            at_most_output = at_most_output + m.variables["reserve_shortfall"].sum("reserve_zone") - required
+            held_elsewhere = m.supplied_in_all("reserve") - m.variables["reserve"].sum("unit")
+            at_most_output = at_most_output + held_elsewhere - required
         room = REDUNDANT_ROOM * float(u.p_max.sum())
         m.require("total_capacity", at_most_output >= -room)
         m.require("total_minimum", at_least_output <= room)
         premises = ("power_balance", "capacity", "reserve_balance", "power_above_min", "reserve")
         m.statement.redundant = Redundant(("total_capacity", "total_minimum"), premises)
+
+
+def recent_stops(m: Builder, s: xr.Dataset, stop: Linear) -> Expression:
+    """For each row of start_up_costs, the unit's stops within `hours_off`, also one before the first step."""
+    return m.recent(at(stop, s.unit), m.in_steps(s.hours_off)) + 1.0 * _is_still_warm(m, s)
 
 
 def _matched(m: Builder, unit: xr.DataArray, is_warm: xr.DataArray, is_still_warm: xr.DataArray) -> Expression:

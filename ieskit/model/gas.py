@@ -2,10 +2,10 @@
 
 import xarray as xr
 
-from ieskit.model.builder import Builder, at
+from ieskit.model.builder import Builder, derated
 from ieskit.model.component import Component
 from ieskit.model.network import add_balance, add_shedding
-from ieskit.stochastic.statement import Expression, Linear
+from ieskit.stochastic.statement import Linear
 from ieskit.system.schema import TABLES
 
 
@@ -30,7 +30,8 @@ class Wells(Component):
     priced = True
 
     def build(self, m: Builder, w: xr.Dataset) -> None:
-        production = m.variable("production", w, w.production_min, w.production_max)
+        most = derated(w.production_max, m.system.array("well_availability"))
+        production = m.variable("production", w, w.production_min.clip(max=most), most)
         m.supply("gas", w.gas_node, production)
         m.cost("gas_production", m.system.array("well_cost") * production)
 
@@ -65,16 +66,6 @@ class PowerToGas(Component):
 
 def least_level(m: Builder, store: xr.Dataset) -> xr.DataArray:
     return store.level_min.clip(min=store.level_final.fillna(0) * m.last_step).rename("level_min, level_final")
-
-
-def end_pressures(m: Builder, branches: xr.Dataset) -> tuple[Expression, Expression]:
-    return at(m.variables["pressure"], branches.from_node), at(m.variables["pressure"], branches.to_node)
-
-
-def end_labels(m: Builder, branches: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
-    """linopy's labels of those two pressures."""
-    labels = m.variables["pressure"].labels
-    return at(labels, branches.from_node), at(labels, branches.to_node)
 
 
 def carry(m: Builder, branches: xr.Dataset, flow: Linear) -> None:

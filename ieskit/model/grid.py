@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from ieskit.model.builder import Builder, at, finite
+from ieskit.errors import InputError
+from ieskit.model.builder import Builder, at, derated, finite
 from ieskit.model.component import Component
 from ieskit.model.network import add_balance, add_shedding
 from ieskit.model.one_way import OneWay
@@ -34,6 +35,10 @@ class Buses(Component):
 
     def build(self, m: Builder, buses: xr.Dataset) -> None:
         add_shedding(m, "power", buses)
+        if (may_spill := buses.surplus_cost.notnull()).any():
+            surplus = m.variable("surplus_power", buses, 0, xr.where(may_spill, np.inf, 0).rename("no surplus_cost"))
+            m.supply("power", buses.bus, -surplus)
+            m.cost("surplus_power", buses.surplus_cost.fillna(0) * surplus)
 
     def balance(self, m: Builder, buses: xr.Dataset) -> None:
         balance = add_balance(m, "power", buses)
@@ -54,7 +59,10 @@ class Lines(Component):
         difference = at(angle, lines.from_bus) - at(angle, lines.to_bus)
         if lines.phase_shift.any():
             difference = difference - np.radians(lines.phase_shift) * m.system.base_mva
-        flow = m.define("line_flow", lines, difference / (lines.reactance * lines.tap), *_flow_limits(m, lines))
+        driven = difference / (lines.reactance * lines.tap)
+        if len(m.system.line_availability.columns):
+            lines, driven = _with_failures(m, lines, driven)
+        flow = m.define("line_flow", lines.line, driven, *_flow_limits(m, lines))
         m.supply("power", lines.from_bus, -flow)
         m.supply("power", lines.to_bus, flow)
         if lines.overload_cost.notnull().any():
@@ -106,10 +114,23 @@ def _carry(m: Builder, links: xr.Dataset, drawn: Linear, source: xr.DataArray, s
     m.cost("links", links.cost * drawn)
 
 
+def _with_failures(m: Builder, lines: xr.Dataset, driven: Linear) -> tuple[xr.Dataset, Linear]:
+    """A line that is out has no capacity. What its angles would drive through it is cancelled, so they are free."""
+    share = m.system.array("line_availability")
+    if lines.may_fail.any() and (share < 1).any():
+        raise InputError("N-1 is for the whole grid, so line_availability cannot go with lines that have may_fail.")
+    lines = lines.assign(capacity=derated(lines.capacity, share), is_out=share == 0)
+    if not lines.is_out.any():
+        return lines, driven
+    most = xr.where(lines.is_out, np.inf, 0)
+    m.statement.unreported.add("cancelled_flow")
+    return lines, driven - m.variable("cancelled_flow", lines.line, -most, most)
+
+
 def _add_overload(m: Builder, lines: xr.Dataset, flow: Linear) -> None:
     """|flow| ≤ capacity + overload, where that has a price. The same overload widens the line's N-1 limits."""
     is_priced = lines.overload_cost.notnull()
-    overload = m.variable("line_overload", lines, 0, xr.where(is_priced, np.inf, 0).rename("no overload_cost"))
+    overload = m.variable("line_overload", lines.line, 0, xr.where(is_priced, np.inf, 0).rename("no overload_cost"))
     m.cost("overload", lines.overload_cost.fillna(0) * overload)
     if (is_limited := is_priced & np.isfinite(lines.capacity)).any():
         capacity = finite(lines.capacity)
@@ -120,14 +141,16 @@ def _add_overload(m: Builder, lines: xr.Dataset, flow: Linear) -> None:
 
 def _flow_limits(m: Builder, lines: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     """The hard limits. In a DC flow, a limit on the difference of the angles is one on the flow."""
-    capacity = lines.capacity.where(lines.overload_cost.isnull(), np.inf)
-    if np.isinf(lines.angle_min).all() and np.isinf(lines.angle_max).all():
-        return -capacity, capacity
-    per_degree = np.radians(m.system.base_mva) / (lines.reactance * lines.tap)
-    ends = [(angle - lines.phase_shift) * per_degree for angle in (lines.angle_min, lines.angle_max)]
-    least = np.maximum(-capacity, np.minimum(*ends))
-    most = np.minimum(capacity, np.maximum(*ends))
-    return least.rename("capacity, angle_min"), most.rename("capacity, angle_max")
+    most = lines.capacity.where(lines.overload_cost.isnull(), np.inf)
+    least = -most
+    if np.isfinite(lines.angle_min).any() or np.isfinite(lines.angle_max).any():
+        per_degree = np.radians(m.system.base_mva) / (lines.reactance * lines.tap)
+        ends = [(angle - lines.phase_shift) * per_degree for angle in (lines.angle_min, lines.angle_max)]
+        least = np.maximum(least, np.minimum(*ends)).rename("capacity, angle_min")
+        most = np.minimum(most, np.maximum(*ends)).rename("capacity, angle_max")
+    if "is_out" in lines:
+        return least.where(~lines.is_out, 0), most.where(~lines.is_out, 0)
+    return least, most
 
 
 def _reference_buses(system: System) -> xr.DataArray:

@@ -5,6 +5,7 @@ import xarray as xr
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
 from ieskit.model.network import add_balance, add_shedding
+from ieskit.model.unit_failures import Failures
 from ieskit.model.unit_table import with_usable_capacity
 from ieskit.system.schema import TABLES
 
@@ -23,14 +24,15 @@ class CombinedPlants(Component):
     table = TABLES["chp"]
 
     def build(self, m: Builder, c: xr.Dataset) -> None:
-        u = at(with_usable_capacity(m, m.system.dataset("units")), c.unit)
+        units = with_usable_capacity(m, m.system.dataset("units"))
+        u = at(units, c.unit)
         power = at(m.variables["power"], c.unit)
         heat = m.variable("chp_heat", c, 0, c.heat_max)
         lost = c.power_loss * heat
-        most = at(m.system.array("unit_max"), c.unit).clip(max=u.p_max)
+        most = at(Failures(m.system, units).most, c.unit)
         held = at(m.variables["reserve"], c.unit) if "reserve" in m.variables else 0
         m.require("back_pressure", heat - c.heat_per_mwh * power <= 0)
-        m.require("chp_capacity", power + lost + held - most * at(m.variables["on"], c.unit) <= 0)
+        m.require("chp_capacity", power + lost + held - most * at(m.commitment.on, c.unit) <= 0)
         m.supply("heat", c.heat_node, heat)
         m.supply("gas", u.gas_node, -u.gas_per_mwh.fillna(0) * lost)
         m.cost("heat", at(m.system.array("unit_cost"), c.unit) * lost)

@@ -18,7 +18,7 @@ from ieskit.support.memory import require_memory, saying_what_to_reduce
 from ieskit.support.timestamps import TIMESTAMP
 from ieskit.system.schema import TABLES
 from ieskit.system.system import System
-from ieskit.wind.scenarios import with_scenarios
+from ieskit.wind.scenarios import recipe_of, with_scenarios
 
 BYTES_PER_ELEMENT = 250  # about the least that a model takes, for each component, step and scenario
 
@@ -78,9 +78,8 @@ class Model(Statement):
 
 def _sizes(system: System) -> dict[str, int]:
     """A forecast counts with the scenarios that it will have."""
-    recipe = system.wind_recipe if len(system.wind_forecast.index) else None
     components = sum(len(frame) for name, frame in system.tables.items() if name in TABLES and name != "scenarios")
-    scenarios = system.probability.size if recipe is None else recipe["scenarios"]
+    scenarios = recipe_of(system).get("scenarios", system.probability.size)
     return {"scenarios": scenarios, "time steps": len(system.time), "components": components}
 
 

@@ -4,14 +4,13 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
-import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ieskit.errors import InputError
 from ieskit.model.builder import Builder, at
-from ieskit.model.gas import end_labels, end_pressures
+from ieskit.model.terminals import Terminals
 from ieskit.stochastic.modes import Family, Mode
 from ieskit.stochastic.statement import Expression
 
@@ -23,7 +22,7 @@ class Network:
     """All the pipes, with their flows from `from_node` to `to_node`."""
 
     pipes: xr.Dataset
-    flow: linopy.Variable
+    terminals: Terminals
     is_free: xr.DataArray  # whether the gas may flow either way in some step
     is_original: xr.DataArray  # false for a pipe that is tied to an identical one
 
@@ -42,9 +41,9 @@ class Along:
     direction: xr.DataArray
 
     @classmethod
-    def of(cls, m: Builder, p: xr.Dataset, flow: linopy.Variable, direction: xr.DataArray) -> "Along":
+    def of(cls, m: Builder, p: xr.Dataset, terminals: Terminals, direction: xr.DataArray) -> "Along":
         nodes = m.system.dataset("gas_nodes")
-        (at_from, at_to) = end_pressures(m, p)
+        flow, at_from, at_to = (terminal.value for terminal in terminals)
         inlet, outlet = at_from, at_to
         if (direction < 0).any():
             inlet = (direction > 0) * at_from + (direction < 0) * at_to
@@ -73,7 +72,7 @@ class PipeLaw:
         """The rules of all pipes."""
         if network.is_free.any():
             raise InputError(f'{type(self).__name__} needs every pipe\'s direction. Give them, or directions="mean".')
-        self.add(m, Along.of(m, network.pipes, network.flow, m.directions))
+        self.add(m, Along.of(m, network.pipes, network.terminals, m.directions))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,10 +99,10 @@ class Cone(PipeLaw):
         is_free = network.is_free
         nodes = m.system.dataset("gas_nodes")
         if not is_free.any():
-            self.add(m, Along.of(m, p, network.flow, m.directions))
+            self.add(m, Along.of(m, p, network.terminals, m.directions))
         elif not is_free.all():
             given = {"pipeline": np.flatnonzero(~is_free)}
-            self.add(m, Along.of(m, p.isel(given), network.flow.isel(given), m.directions.isel(given)))
+            self.add(m, Along.of(m, p.isel(given), network.terminals.isel(given), m.directions.isel(given)))
 
         def direction(sign: int, inlet: xr.DataArray, outlet: xr.DataArray) -> Mode:
             floors = self.floors(at(nodes, inlet), at(nodes, outlet)) if is_free.any() else []
@@ -112,9 +111,9 @@ class Cone(PipeLaw):
                 where=m.directions != -sign, sign=sign, ratio=(0, 1), floors=floors, tallies={"drop": (0, 1, -1)}
             )
 
-        start, end = end_labels(m, p)
+        flow, start, end = (terminal.labels for terminal in network.terminals)
         m.statement.branches[WEYMOUTH] = Family(
-            flow=network.flow.labels,
+            flow=flow,
             start=start,
             end=end,
             modes=[direction(1, p.from_node, p.to_node), direction(-1, p.to_node, p.from_node)],
@@ -183,10 +182,12 @@ class Piecewise(PipeLaw):
             raise InputError(f"segments must be a whole number of at least 1, not {self.segments!r}.")
 
     def add_all(self, m: Builder, network: Network) -> None:
+        if (m.system.pipe_availability == 0).any(axis=None):
+            raise InputError("Piecewise takes no pipe whose pipe_availability is 0. Use Cone() or Envelope().")
         nodes = m.system.dataset("gas_nodes")
         p = network.pipes
         is_open = m.directions == 0
-        gas = Along.of(m, p, network.flow, m.directions.where(~is_open, 1))
+        gas = Along.of(m, p, network.terminals, m.directions.where(~is_open, 1))
         pressure = m.variables["pressure"].to_linexpr()
         squared = self._square(m, "pressure", nodes, pressure, nodes.pressure_min, nodes.pressure_max)
         fall = gas.direction * (at(squared, p.from_node) - at(squared, p.to_node))

@@ -6,8 +6,9 @@ import xarray as xr
 
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
-from ieskit.model.gas import carry, end_pressures
+from ieskit.model.gas import carry
 from ieskit.model.pipe_laws import Network
+from ieskit.model.terminals import add_flow
 from ieskit.stochastic.statement import Linear
 from ieskit.system.schema import TABLES
 from ieskit.system.weymouth import pipe_table
@@ -22,21 +23,21 @@ class Pipes(Component):
     def build(self, m: Builder, p: xr.Dataset) -> None:
         p = pipe_table(m.system)
         law = m.pipe_law
-        flow = m.variable("gas_flow", p, p.flow_min, p.flow_max)
-        (at_from, at_to) = end_pressures(m, p)
+        share = m.system.array("pipe_availability")
+        flow, terminals = add_flow(m, "gas_flow", p, p.flow_min, p.flow_max, share)
         if law.linepack:
-            _add_linepack(m, p, flow, at_from + at_to)
+            _add_linepack(m, p, flow, share == 0)
         else:
             carry(m, p, flow)
-        first_twin = _first_twins(p, m.directions)
+        first_twin = _first_twins(p, m.directions, share)
         _tie_twins(m, "parallel_flow", flow, first_twin, _orientation(p))
 
-        drop: Linear = m.directions * (at_from - at_to)
+        drop: Linear = m.directions * (terminals.start.value - terminals.end.value)
         if (is_free := (m.directions == 0).any("time")).any():
             drop = _add_drop(m, p, drop, is_free, first_twin)
-        law.add_all(m, Network(p, flow, is_free, first_twin == np.arange(len(first_twin))))
+        law.add_all(m, Network(p, terminals, is_free, first_twin == np.arange(len(first_twin))))
         if law.pressure_drop_cost:
-            m.cost("pressure_drop", m.system.pressure_drop_cost * drop)  # line 7 of Algorithm 2
+            m.cost("pressure_drop", m.system.pressure_drop_cost * (share > 0) * drop)  # line 7 of Algorithm 2
 
 
 def _add_drop(m: Builder, p: xr.Dataset, signed: Linear, is_free: xr.DataArray, first_twin: xr.DataArray) -> Linear:
@@ -48,17 +49,28 @@ def _add_drop(m: Builder, p: xr.Dataset, signed: Linear, is_free: xr.DataArray, 
     return drop
 
 
-def _add_linepack(m: Builder, p: xr.Dataset, flow: linopy.Variable, both_pressures: Linear) -> None:
-    """Equations (12) to (14) and (18), solved for the inflow and the outflow. `flow` is their mean."""
-    linepack = m.define("linepack", p, p.linepack_constant / 2 * both_pressures)
-    initial = None
+def _add_linepack(m: Builder, p: xr.Dataset, flow: linopy.Variable, is_out: xr.DataArray) -> None:
+    """Equations (12) to (14) and (18), solved for the inflow and the outflow. `flow` is their mean.
+
+    A pipe that is out is shut in the middle, so each half is packed from its own end.
+    """
+    half = p.linepack_constant / 2
+    at_from, at_to = (at(m.variables["pressure"], node) for node in (p.from_node, p.to_node))
     before = m.system.dataset("gas_nodes").pressure_initial
-    if before.notnull().all():
-        initial = p.linepack_constant / 2 * (at(before, p.from_node) + at(before, p.to_node))
-        m.require("linepack_at_end", linepack.isel(time=[-1]).sum(["pipeline", "time"]) == float(initial.sum()))
+    was_at_from, was_at_to = at(before, p.from_node), at(before, p.to_node)  # NaN on a cyclic day
+    linepack = m.define("linepack", p, half * (at_from + at_to))
+    initial = half * (was_at_from + was_at_to) if before.notnull().all() else None
+    if initial is not None:
+        at_end = linepack.isel(time=[-1]).sum(["pipeline", "time"])
+        final = m.system.linepack_final
+        m.require("linepack_at_end", at_end == float(initial.sum()) if final is None else at_end >= final)
     half_packed = (linepack - m.previous(linepack, initial)) / (2 * m.step)
-    m.supply("gas", p.from_node, -m.define("inflow", p, flow + half_packed))
-    m.supply("gas", p.to_node, m.define("outflow", p, flow - half_packed))
+    mean: Linear = flow
+    if is_out.any():
+        uneven = half * (at_from - at_to)
+        mean = flow + (uneven - m.previous(uneven, half * (was_at_from - was_at_to))) * (is_out / (2 * m.step))
+    m.supply("gas", p.from_node, -m.define("inflow", p, mean + half_packed))
+    m.supply("gas", p.to_node, m.define("outflow", p, mean - half_packed))
 
 
 def _orientation(p: xr.Dataset) -> xr.DataArray:
@@ -66,7 +78,7 @@ def _orientation(p: xr.Dataset) -> xr.DataArray:
     return xr.where(p.from_node < p.to_node, 1, -1)
 
 
-def _first_twins(p: xr.Dataset, direction: xr.DataArray) -> xr.DataArray:
+def _first_twins(p: xr.Dataset, direction: xr.DataArray, share: xr.DataArray) -> xr.DataArray:
     """For each pipe, the position of the first that is identical and parallel to it, which may be itself."""
     first_of: dict[tuple, int] = {}
     keys = zip(
@@ -74,6 +86,7 @@ def _first_twins(p: xr.Dataset, direction: xr.DataArray) -> xr.DataArray:
         p.flow_constant.values,
         p.linepack_constant.values,
         map(tuple, (_orientation(p) * direction).values),
+        [None if (shares == 1).all() else number for number, shares in enumerate(share.values)],
         strict=True,
     )
     return xr.DataArray([first_of.setdefault(key, n) for n, key in enumerate(keys)], [p.indexes["pipeline"]])

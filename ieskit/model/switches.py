@@ -13,7 +13,8 @@ import xarray as xr
 
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
-from ieskit.model.gas import carry, end_labels, end_pressures
+from ieskit.model.gas import carry
+from ieskit.model.terminals import Terminals, add_flow
 from ieskit.stochastic.modes import Family, Mode
 from ieskit.system.schema import TABLES
 
@@ -28,9 +29,10 @@ class Compressors(Component):
     priced = True
 
     def build(self, m: Builder, c: xr.Dataset) -> None:
-        flow = _add_flow(m, "compressor_flow", c, _can_reverse(c))
+        share = m.system.array("compressor_availability")
+        flow, terminals = _add_flow(m, "compressor_flow", c, _can_reverse(c), share)
         is_plain = _is_plain(c)
-        _add_plain_rules(m, "compression", c)
+        _add_plain_rules(m, "compression", c, terminals)
         m.supply("gas", c.from_node, -(1 + c.fuel_share * is_plain) * flow)
         m.supply("gas", c.to_node, flow)
 
@@ -39,11 +41,11 @@ class Compressors(Component):
         if (burns := ~is_plain & (c.fuel_share > 0)).any():
             for end in ("from_node", "to_node"):
                 burnt = m.variable(f"fuel_at_{end}", c, 0, xr.where(burns, np.inf, 0))
-                m.supply("gas", c[end], -burnt)
+                m.supply("gas", c[end], -share * burnt)
                 fuel[end] = burnt.labels.where(burns, -1)
             forward = replace(forward, tallies={"from_node": (c.fuel_share, 0, 0)})
             backward = replace(backward, tallies={"to_node": (c.fuel_share, 0, 0)})
-        _add_modes(m, "compressor_mode", c, flow, ~is_plain, [forward, backward, *others], fuel)
+        _add_modes(m, "compressor_mode", terminals, ~is_plain, [forward, backward, *others], fuel)
 
 
 class Regulators(Component):
@@ -53,10 +55,10 @@ class Regulators(Component):
     priced = True
 
     def build(self, m: Builder, r: xr.Dataset) -> None:
-        flow = _add_flow(m, "regulator_flow", r, _can_reverse(r))
+        flow, terminals = _add_flow(m, "regulator_flow", r, _can_reverse(r))
         carry(m, r, flow)
-        _add_plain_rules(m, "reduction", r)
-        _add_modes(m, "regulator_mode", r, flow, ~_is_plain(r), _station_modes(m, r))
+        _add_plain_rules(m, "reduction", r, terminals)
+        _add_modes(m, "regulator_mode", terminals, ~_is_plain(r), _station_modes(m, r))
 
 
 class Valves(Component):
@@ -66,15 +68,14 @@ class Valves(Component):
     priced = True
 
     def build(self, m: Builder, v: xr.Dataset) -> None:
-        start, end = end_pressures(m, v)
         is_switched = v.switchable == 1
         may_pass = is_switched | (v.open == 1)
         v = v.assign(flow_min=v.flow_min.where(may_pass, 0), flow_max=v.flow_max.where(may_pass, 0))
-        flow = _add_flow(m, "valve_flow", v, True)
+        flow, terminals = _add_flow(m, "valve_flow", v, True)
         carry(m, v, flow)
-        m.require("valve_pressure", start - end == 0, where=may_pass & ~is_switched)
+        m.require("valve_pressure", terminals.start.value - terminals.end.value == 0, where=may_pass & ~is_switched)
         opened = Mode(flow=(_least_passing(v), np.inf), ratio=LEVEL)
-        _add_modes(m, "valve_mode", v, flow, is_switched, [opened, Mode(flow=SHUT)])
+        _add_modes(m, "valve_mode", terminals, is_switched, [opened, Mode(flow=SHUT)])
 
 
 def _can_reverse(stations: xr.Dataset) -> xr.DataArray:
@@ -91,15 +92,17 @@ def _least_passing(table: xr.Dataset) -> xr.DataArray:
     return table.flow_min.where(table.flow_min > 0, -np.inf)
 
 
-def _add_flow(m: Builder, name: str, table: xr.Dataset, can_reverse: xr.DataArray | bool) -> linopy.Variable:
+def _add_flow(
+    m: Builder, name: str, table: xr.Dataset, can_reverse: xr.DataArray | bool, share: xr.DataArray | None = None
+) -> tuple[linopy.Variable, Terminals]:
     least = table.flow_min.where(table.flow_min > -np.inf, -table.flow_max)
     least = least.where(can_reverse | (least > 0), 0)
     least = least.where((table.switchable == 0) | (least < 0), 0)
-    return m.variable(name, table, least.rename("flow_min" if least.any() else None), table.flow_max)
+    return add_flow(m, name, table, least.rename("flow_min" if least.any() else None), table.flow_max, share)
 
 
-def _add_plain_rules(m: Builder, name: str, s: xr.Dataset) -> None:
-    (inlet, outlet) = end_pressures(m, s)
+def _add_plain_rules(m: Builder, name: str, s: xr.Dataset, terminals: Terminals) -> None:
+    inlet, outlet = terminals.start.value, terminals.end.value
     is_plain = _is_plain(s)
     m.require(f"{name}_min", outlet - s.ratio_min * inlet >= 0, where=is_plain)
     m.require(f"{name}_max", outlet - s.ratio_max * inlet <= 0, where=is_plain)
@@ -132,13 +135,12 @@ def _station_modes(m: Builder, s: xr.Dataset) -> list[Mode]:
 def _add_modes(
     m: Builder,
     name: str,
-    table: xr.Dataset,
-    flow: linopy.Variable,
+    terminals: Terminals,
     where: xr.DataArray,
     modes: list[Mode],
     tallies: Mapping[str, xr.DataArray] | None = None,
 ) -> None:
     if where.any():
-        start, end = end_labels(m, table)
-        family = Family(flow=flow.labels, start=start, end=end, modes=modes, where=where, tallies=tallies or {})
+        flow, start, end = (terminal.labels for terminal in terminals)
+        family = Family(flow=flow, start=start, end=end, modes=modes, where=where, tallies=tallies or {})
         m.statement.branches[name] = family

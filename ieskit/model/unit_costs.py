@@ -6,6 +6,7 @@ import xarray as xr
 
 from ieskit.model.builder import Builder, at
 from ieskit.model.component import Component
+from ieskit.model.formulations import recent_stops
 from ieskit.model.unit_table import units_in_steps
 from ieskit.stochastic.statement import Linear
 from ieskit.system.curves import rises
@@ -21,6 +22,8 @@ class CostSegments(Component):
 
     def build(self, m: Builder, s: xr.Dataset) -> None:
         above = at(m.variables["power_above_min"], s.unit)
+        if "lost_minimum" in m.variables:
+            above = above - at(m.variables["lost_minimum"], s.unit)
         beyond = m.variable("power_beyond_bend", s, 0)
         ceilings = m.formulation.below_bends(m, at(units_in_steps(m), s.unit), s.from_output)
         for name, ceiling in zip(("beyond_bend", "beyond_bend_before_stop"), ceilings, strict=False):
@@ -38,6 +41,11 @@ class ColdStarts(Component):
         m.statement.dependent.add(cold.name)
         m.require("cold_start", cold - at(m.variables["start"], s.unit) + m.formulation.warm_starts(m, s) >= 0)
         m.cost_once("start_up", _rise(m, "start_up_costs") * cold)
+        if "fast_start" in m.variables:
+            cold = m.variable("fast_start_is_cold", s, 0, 1)
+            warm = recent_stops(m, s, m.variables["fast_stop"])
+            m.require("fast_cold_start", cold - at(m.variables["fast_start"], s.unit) + warm >= 0)
+            m.cost_once("start_up", _rise(m, "start_up_costs") * cold)
 
 
 def add_quadratic_cost(m: Builder, u: xr.Dataset, power: Linear, on: Linear) -> None:

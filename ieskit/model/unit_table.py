@@ -5,14 +5,20 @@ import xarray as xr
 
 from ieskit.errors import InputError
 from ieskit.model.builder import Builder
-from ieskit.system.schema import BUILT_IN
+from ieskit.model.unit_failures import Failures
+from ieskit.system.schema import BUILT_IN, REQUIREMENTS
 
 UNLIMITED = 100  # times all that the system can take: a larger p_max is one that cannot bind
 HEADROOM = 10  # times the same, to which it is cut
 
 
 def units_in_steps(m: Builder) -> xr.Dataset:
-    return _per_step(m, _without_past_if_out(m, with_usable_capacity(m, m.system.dataset("units"))))
+    u = _without_past_if_out(m, with_usable_capacity(m, m.system.dataset("units")))
+    return _per_step(m, u.assign(may_fail=_ever(Failures(m.system, u).is_derated)))
+
+
+def _ever(is_so: xr.DataArray) -> xr.DataArray:
+    return is_so.any([dim for dim in is_so.dims if dim != "unit"])
 
 
 def with_usable_capacity(m: Builder, u: xr.Dataset) -> xr.Dataset:
@@ -38,10 +44,12 @@ def _greatest_demand(m: Builder) -> float:
     s = m.system
     if s.tables.keys() - set(BUILT_IN):
         return np.inf
-    loads = [s.array(name).clip(min=0).sum(axis=0).max() for name in ("power_load", "reserve_requirement")]
+    given = [name for name in ("power_load", *REQUIREMENTS) if name in s.tables]
+    loads = [s.array(name).clip(min=0).sum(axis=0).max() for name in given]
     heat = s.array("heat_load").clip(min=0).sum("heat_node").max().item() + s.heat_storages.charge_max.sum()
     lost_in_links = abs(1 - s.links.efficiency) * np.maximum(s.links.flow_max.abs(), s.links.flow_min.abs())
     drawn = s.batteries.charge_max.sum() + s.power_to_gas.p_max.sum() + lost_in_links.sum()
+    drawn += s.responsive_loads.shift_max.sum()
     power_per_heat = (1 / s.heat_pumps.cop).sum() + s.chp.power_loss.sum()
     return float(sum(loads)) + drawn + (heat * power_per_heat if power_per_heat else 0)
 
@@ -49,7 +57,7 @@ def _greatest_demand(m: Builder) -> float:
 def _without_past_if_out(m: Builder, u: xr.Dataset) -> xr.Dataset:
     """A unit that can make nothing all day has tripped. No ramp, minimum time or must_run holds it on."""
     most = m.system.array("unit_max").clip(max=u.p_max)
-    is_out = (most == 0).all([dim for dim in most.dims if dim != "unit"])
+    is_out = ~_ever(most != 0)
     has_tripped = is_out & ((u.initial_hours > 0) | (u.initial_output > 0))
     must_stop = is_out & (u.p_min > 0)
     return u.assign(

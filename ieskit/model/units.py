@@ -1,12 +1,13 @@
-"""Thermal units: the commitment, and the output that it allows."""
+"""Thermal units: the output that their commitment allows."""
 
-import linopy
 import numpy as np
 import xarray as xr
 
 from ieskit.model.builder import Builder, finite
+from ieskit.model.commitment import add_commitment
 from ieskit.model.component import Component
 from ieskit.model.unit_costs import add_quadratic_cost
+from ieskit.model.unit_failures import Failures
 from ieskit.model.unit_table import units_in_steps
 from ieskit.stochastic.statement import Linear
 from ieskit.system.schema import TABLES
@@ -19,45 +20,38 @@ class Units(Component):
 
     def build(self, m: Builder, u: xr.Dataset) -> None:
         u = units_in_steps(m)
-        on, start, stop = _add_commitment(m, u)
+        stages = add_commitment(m, u)
+        on = m.commitment.on
+        failures = Failures(m.system, u)
         above = m.variable("power_above_min", u, 0)
-        power = m.define("power", u, above + u.p_min * on)  # (22)
+        minimum = u.p_min * on - failures.add_lost_minimum(m, u) if failures else u.p_min * on
+        power = m.define("power", u, above + minimum)  # (22)
+
+        # The output above p_min, if all upward reserve is called on, and if all downward reserve is.
         reach = above + m.variables["reserve"] if "reserve" in m.variables else above
+        floor = above - m.variables["down_reserve"] if "down_reserve" in m.variables else above
         self._ceiling = _add_capacity(m, u, above, reach)
-        _add_ramps(m, u, above, reach, on, start, stop)
-        _add_hourly_limits(m, u, above, reach, on)
+        _add_ramps(m, u, above, floor, reach, failures.forced_fall(m, u))
+        _add_hourly_limits(m, u, floor, reach, failures)
+        if floor is not above:
+            m.require("down_reserve_room", floor >= 0)
+        if failures:
+            failures.add_limits(m, power, m.variables.get("reserve", 0.0))
 
         m.supply("power", u.bus, power)
         m.supply("gas", u.gas_node, -u.gas_per_mwh.fillna(0) * power)
         m.cost("generation", m.system.array("unit_cost") * power)
-        m.cost("no_load", u.no_load_cost * on)
-        m.cost_once("start_up", u.start_up_cost * start)
-        if u.shut_down_cost.any():
-            m.cost_once("shut_down", u.shut_down_cost * stop)
+        for stage in stages:
+            m.cost("no_load", u.no_load_cost * stage.on)
+            m.cost_once("start_up", u.start_up_cost * stage.start)
+            if u.shut_down_cost.any():
+                m.cost_once("shut_down", u.shut_down_cost * stage.stop)
         if ((u.quadratic_cost > 0) & (u.p_max > 0)).any():
             add_quadratic_cost(m, u, power, on)
         m.statement.penalty["on"] = m.step * (u.no_load_cost + u.marginal_cost * u.p_min)
 
     def balance(self, m: Builder, u: xr.Dataset) -> None:
         m.formulation.add_totals(m, u, self._ceiling)
-
-
-def _add_commitment(m: Builder, u: xr.Dataset) -> tuple[linopy.Variable, ...]:
-    """On, start and stop, with the minimum times of Rajan and Takriti. The last two come out whole by themselves."""
-    has_previous = u.has_past | ~m.first_step
-    least = (1.0 * (m.steps_gone < u.must_stay_on)).rename("min_up after initial_hours")
-    most = (1.0 * (m.steps_gone >= u.must_stay_off)).rename("min_down after initial_hours")
-    on = m.first_stage("on", u, least, most, binary=True)
-    start = m.first_stage("start", u, 0, 1.0 * has_previous)
-    stop = m.first_stage("stop", u, 0, 1.0 * has_previous)
-    m.statement.dependent |= {"start", "stop"}
-
-    m.require("transition", start - stop - on + m.previous(on, 1.0 * u.was_on) == 0, where=has_previous)
-    m.require("min_up", -on + m.recent(start, u.up_steps) <= 0)
-    m.require("min_down", on + m.recent(stop, u.down_steps) <= 1)
-    if u.must_run.any():
-        m.require("must_run", on >= 1, where=u.must_run == 1)
-    return on, start, stop
 
 
 def _add_capacity(m: Builder, u: xr.Dataset, above: Linear, reach: Linear) -> Linear:
@@ -82,9 +76,11 @@ def _add_output_before_stop(m: Builder, u: xr.Dataset, above: Linear) -> None:
             m.require(name, above - ceiling.most <= 0, where=needed & ceiling.where)
 
 
-def _add_ramps(m: Builder, u: xr.Dataset, above: Linear, reach: Linear, *commitment: linopy.Variable) -> None:
+def _add_ramps(
+    m: Builder, u: xr.Dataset, above: Linear, floor: Linear, reach: Linear, forced_fall: xr.DataArray | float
+) -> None:
     """(3), in the tight form of Damcı-Kurt and others."""
-    on, start, stop = commitment
+    on, start, stop = m.commitment
     before = m.previous(above, u.was_above.fillna(0))
     from_known_output = m.first_step & u.was_on & u.was_above.notnull()
     up = finite(u.ramp_up) * on + finite(u.start_up_ramp - u.p_min - u.ramp_up) * start
@@ -94,13 +90,15 @@ def _add_ramps(m: Builder, u: xr.Dataset, above: Linear, reach: Linear, *commitm
         return (from_known_output | (~m.first_step & (ramp < u.span))) & np.isfinite(ramp)
 
     m.require("ramp_up", reach - before - up <= 0, where=needed(u.ramp_up))
-    m.require("ramp_down", above - before + down >= 0, where=needed(u.ramp_down))
+    m.require("ramp_down", floor - before + down >= -forced_fall, where=needed(u.ramp_down))
 
 
-def _add_hourly_limits(m: Builder, u: xr.Dataset, above: Linear, reach: Linear, on: Linear) -> None:
+def _add_hourly_limits(m: Builder, u: xr.Dataset, floor: Linear, reach: Linear, failures: Failures) -> None:
+    on = m.commitment.on
     if len(m.system.unit_min.columns):
         least = m.system.array("unit_min")
-        m.require("unit_min", above - (least - u.p_min) * on >= 0, where=least > u.p_min)
+        out_of_reach = (least - failures.available.clip(min=u.p_min)).clip(min=0).where(failures.is_derated, 0)
+        m.require("unit_min", floor - (least - u.p_min) * on >= -out_of_reach, where=least > u.p_min)
     if len(m.system.unit_max.columns):
-        most = m.system.array("unit_max")
+        most = failures.ceiling
         m.require("unit_max", reach - finite(most - u.p_min) * on <= 0, where=most < u.p_max)

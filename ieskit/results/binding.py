@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.system.networks import at_ends
+from ieskit.system.schema import AVAILABILITY
 from ieskit.system.system import System
 
 REACHED = 1e-3  # in the limit's own unit (MW, bar, kSm³ or kSm³/h)
@@ -48,7 +49,10 @@ def _slacks(system: System, dispatch: xr.Dataset) -> Iterator[tuple[str, str, xr
     for variable, table, limits in LIMITS:
         if variable in dispatch and table in system.tables:
             for limit in limits:
-                slack = abs(dispatch[variable]) - system.dataset(table)[limit]
+                most = system.dataset(table)[limit]
+                if table in AVAILABILITY and not limit.endswith("_min"):
+                    most = most * system.array(AVAILABILITY[table])
+                slack = abs(dispatch[variable]) - most
                 yield table, limit, slack.clip(max=0) if table == "lines" else slack  # a line may be overloaded
     if "line_flow" in dispatch:
         lines = system.dataset("lines")

@@ -2,7 +2,6 @@
 
 import textwrap
 
-import pandas as pd
 import xarray as xr
 
 from ieskit.engine.outcome import ENDINGS
@@ -59,7 +58,7 @@ def summarise(result: Record) -> str:
                 ),
             ]
     if result.commitment is not None and result.commitment.size:
-        lines += ["", *_schedule(result.commitment, result.energy_system().timestamps)]
+        lines += ["", *_schedule(result, result.commitment)]
     for name, array in result.decisions.items():
         if name != "on" or result.commitment is None:
             lines += ["", *_decision(str(name), array)]
@@ -133,14 +132,20 @@ def _directions(result: Record) -> str:
     return f"Of the pipes without a given direction, {'; and '.join(found) or 'none flows backward'}."
 
 
-def _schedule(commitment: xr.DataArray, stamps: pd.Series | None) -> list[str]:
+def _schedule(result: Record, commitment: xr.DataArray) -> list[str]:
+    stamps = result.energy_system().timestamps
+    legend = "# is on"
+    if "fast_on" in result.dispatch:
+        runs = result.dispatch["fast_on"] > 0.5
+        commitment = commitment + 2 * runs.any("scenario") - runs.all("scenario")
+        legend += ", + is a fast-start unit that is on in some scenarios"
     names = [str(unit) for unit in commitment.unit.values]
     steps = commitment.time.values
     width = max(map(len, names))
-    rows = ["".join(".#"[int(on)] for on in row) for row in commitment.values]
+    rows = ["".join(".#+"[int(on)] for on in row) for row in commitment.values]
     when = "" if stamps is None else " ({} to {})".format(*as_text(stamps.iloc[[0, -1]]))
     return [
-        f"Commitment (# is on), time {steps[0]} to {steps[-1]}{when}",
+        f"Commitment ({legend}), time {steps[0]} to {steps[-1]}{when}",
         *(f"  {n:<{width}}  {row}" for n, row in zip(names, rows, strict=True)),
     ]
 

@@ -163,13 +163,15 @@ class Compiled:
         return self.belong_to(self.own, statement.stand_ins) | np.isin(self.blocks[0].cone_of_row, cones)
 
     def _variable_of_column(self, statement: Statement) -> np.ndarray:
-        """A number for each variable. The drop along a resistive branch is counted as its potentials are."""
+        """A number for each variable. A family's potentials count as one, with the drops along resistive branches."""
         counts = [int((at >= 0).sum()) for at in self.columns.where.values()]
         variable = np.repeat(np.arange(len(counts)), counts)
         column = self.columns.column
         for family in statement.branches.values():
-            for labels in family.tallies.values() if family.constant is not None else ():
-                variable[column[labels.to_numpy()[labels >= 0]]] = variable[column[int(family.start.max())]]
+            drops = family.tallies.values() if family.constant is not None else ()
+            potential = variable[column[int(family.start.min())]]
+            for labels in (family.start, family.end, *drops):
+                variable[column[labels.to_numpy()[labels >= 0]]] = potential
         return variable
 
     def _branches(self, statement: Statement, far: np.ndarray) -> Branches:
@@ -221,6 +223,16 @@ class Compiled:
     def places(self, name: str) -> np.ndarray:
         """The columns of a variable that is neither implied nor fixed, in a scenario of the problem."""
         return np.searchsorted(self.elimination.kept, self.columns.where[name].to_numpy())
+
+    def costs_so_far(self, scenario: int, solution: Solution, steps: int) -> dict[str, float]:
+        """Each kind of cost in the first `steps` of one scenario. A constant is spread evenly over all steps."""
+        x = self.elimination.point(self.blocks[scenario], np.asarray(solution.x)) * self.unit
+        x[self.columns.step >= steps] = 0
+        share = steps / (self.columns.step.max() + 1)
+        costs = {cost.kind: 0.0 for cost in self.costs}
+        for cost in self.costs:
+            costs[cost.kind] += of_scenario(cost.by_column, scenario) @ x + share * of_scenario(cost.constant, scenario)
+        return costs
 
     def unpack(self, solutions: list[Solution], priced_rows: Sequence[str]) -> tuple[dict, dict, dict]:
         """The variables, the duals of some constraints and each kind of cost in each scenario, all by name."""

@@ -43,3 +43,17 @@ class Domain:
     def roomier(self, problem: Problem, commitment: np.ndarray) -> Iterable[np.ndarray]:
         """Commitments to aim for if this one has no exact dispatch, as they leave the branches more freedom."""
         return ()
+
+
+class Sample(Domain):
+    """A plain stochastic program whose scenarios were drawn."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def remarks(self, dispatch: xr.Dataset) -> list[str]:
+        return [only_a_sample(self.count)]
+
+
+def only_a_sample(count: int) -> str:
+    return f"The cost and the gap are for these {count:,} draws only. `ieskit confidence` estimates the true ones."

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.errors import InputError, did_you_mean
+from ieskit.stochastic.domain import Domain, Sample
 from ieskit.stochastic.statement import Statement
 from ieskit.tolerances import PROBABILITY_SLACK
 
@@ -40,6 +41,11 @@ class TwoStage(Statement):
         super().__init__(_checked(probability, scenarios), name)
         self.linopy, self.shared = model, named
         self.objective_sign = 1 if model.objective.sense == "min" else -1
+        self.is_sample = False  # whether the scenarios were drawn from a larger distribution
+
+    @property
+    def domain(self) -> Domain:
+        return Sample(self.probability.size) if self.is_sample else Domain()
 
     def __repr__(self) -> str:
         sizes = f"{self.probability.size} scenarios, {self.linopy.nvars} variables, {self.linopy.ncons} constraints"

@@ -2,17 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ieskit.api import evaluate
 from ieskit.errors import IeskitError, require
 from ieskit.model import pipe_laws
 from ieskit.model.model import Model
 from ieskit.result import Result
+from ieskit.system.expected import has_failure_rates
 from ieskit.system.system import System
 from ieskit.tolerances import CHECK_QUANTITY
+from ieskit.uncertainty.sampling import sample
+from ieskit.wind.scenarios import recipe_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,38 +57,27 @@ def out_of_sample(
     workers: int | None = None,
     client: Any = None,
 ) -> OutOfSample:
-    """Dispatch a commitment, or a Result's, on `samples` fresh curves from the system's forecast.
+    """Dispatch a commitment, or a Result's, on `samples` fresh days from the system's forecast and failure rates.
 
-    A system that lists its scenarios is taken to hold the fresh days itself. `build` makes the model, for one
+    A system that has neither is taken to hold the fresh days itself. `build` makes the model, for one
     with additions of your own.
     """
     from scipy import stats
 
     require({"out_of_sample takes a System, with its forecast, and not a Model.": isinstance(system, System)})
     require({"confidence must be between 0 and 1.": 0 < confidence < 1})
-    if len(system.wind_forecast.index) and (recipe := system.wind_recipe) is not None:
-        require({"The seed is that of the case, so the curves would not be fresh.": seed != recipe["seed"]})
-        fresh = {
-            "samples": samples,
-            "scenarios": samples,
-            "seed": (recipe["seed"] + 1) % 2**32 if seed is None else seed,
-        }
-        system = system.replace(wind_recipe=recipe | fresh)
+    if (recipe := recipe_of(system)) or has_failure_rates(system):
+        own_seed = recipe.get("seed", 0)
+        require({"The seed is that of the case, so the curves would not be fresh.": seed != own_seed})
+        system = sample(system, samples, seed=(own_seed + 1) % 2**32 if seed is None else seed)
     elif isinstance(commitment, Result):
         tables = commitment.energy_system().tables
         is_same = all(name in tables and table.equals(tables[name]) for name, table in system.tables.items())
         require({"These are the days that the commitment was made for. Give a forecast, or other days.": not is_same})
-    physics: dict[str, Any] = {}
     if isinstance(commitment, Result):
-        require({"The result has no schedule.": commitment.objective is not None})
-        law = dict(commitment.pipe_law)
-        if build is None:
-            require({"The result has a pipe law of your own, so give `build`.": hasattr(pipe_laws, law["name"])})
-            given = commitment.directions
-            given = given if commitment.either_way is None else given.where(~commitment.either_way, 0)
-            physics = {"pipe_law": getattr(pipe_laws, law.pop("name"))(**law), "directions": given}
-        commitment = commitment.decisions
-    model = Model(system, **physics) if build is None else build(system)
+        build = build or models_like(commitment)
+        commitment = decisions_of(commitment)
+    model = (build or Model)(system)
     require({"An interval takes at least two days.": model.probability.size > 1})
 
     result = evaluate(model, commitment, workers=workers, client=client)
@@ -108,3 +102,16 @@ def out_of_sample(
         confidence,
         result,
     )
+
+
+def decisions_of(result: Result) -> xr.Dataset:
+    require({"The result has no schedule.": result.objective is not None})
+    return result.decisions
+
+
+def models_like(result: Result) -> Callable[[System], Model]:
+    """A function that makes models with the result's pipe law and given directions."""
+    law = dict(result.pipe_law)
+    require({"The result has a pipe law of your own, so give `build`.": hasattr(pipe_laws, law["name"])})
+    given = result.directions if result.either_way is None else result.directions.where(~result.either_way, 0)
+    return partial(Model, pipe_law=getattr(pipe_laws, law.pop("name"))(**law), directions=given)

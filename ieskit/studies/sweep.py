@@ -3,10 +3,9 @@
 import inspect
 import logging
 import sys
-import time
-import uuid
-from collections.abc import Callable, Generator, Mapping
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,21 +16,18 @@ import xarray as xr
 
 from ieskit.engine.registry import SOLVE_ARGUMENTS, find
 from ieskit.engine.settings import Settings
-from ieskit.engine.workers.pool import available_cores
 from ieskit.errors import InputError, require
 from ieskit.result import Result, read_result
 from ieskit.results.record import HEADLINE
 from ieskit.stochastic.statement import Statement
 from ieskit.studies.sweep_point import Answer, Point
+from ieskit.studies.tasks import Tasks
 from ieskit.support.files import PathLike
 from ieskit.support.timestamps import TIMESTAMP
 
 log = logging.getLogger(__name__)
 
 FIGURES = (*HEADLINE[2:], "unserved_energy", "unserved_gas", "weymouth_error", "cvar")
-POLL = 0.1  # seconds
-
-Outcomes = Generator[tuple[int, Answer], None, None]  # each with the number of its point, as they end
 
 
 def sweep(
@@ -62,13 +58,15 @@ def sweep(
     folder = None if store is None else Path(store)
     require({f"{store}: the store must be a folder.": folder is None or not folder.is_file()})
     stored = None if folder is None else frozenset(path.stem for path in folder.glob("[0-9a-f]*.nc"))
-    count = min(workers or available_cores(), available_cores(), len(points))
-    outcomes = _here(points, stored) if client is None and count == 1 else _on_dask(points, stored, client, count)
 
     rows = [xr.Dataset({"status": "not_run"})] * len(points)
     labels = list(product(*axes.values()))
-    with suppress(KeyboardInterrupt), closing(outcomes):
-        for done, (number, outcome) in enumerate(outcomes, 1):
+    with suppress(KeyboardInterrupt), Tasks(len(points), workers, client) as tasks:
+        for number, point in enumerate(points):
+            tasks.add(number, partial(point, stored), point.for_solve["strategy"])
+        for done, (number, outcome) in enumerate(tasks, 1):
+            if isinstance(outcome, Exception):
+                outcome = Answer(error=f"{type(outcome).__name__}: {outcome}")
             rows[number] = row = _kept(outcome, folder, points[number])
             place = ", ".join(f"{name} = {label}" for name, label in zip(axes, labels[number], strict=True))
             words = (
@@ -124,47 +122,6 @@ def _point(make_model: Callable[..., Statement], values: dict[str, Any], common:
     return Point(make_model, for_model, arguments)
 
 
-def _here(points: list[Point], stored: frozenset[str] | None) -> Outcomes:
-    for number, point in enumerate(points):
-        yield number, point(stored)
-
-
-def _on_dask(points: list[Point], stored: frozenset[str] | None, client: Any, count: int) -> Outcomes:
-    """A point is one task, and waits for no other, so a sweep cannot deadlock a cluster."""
-    import cloudpickle
-
-    from ieskit.engine.workers.clients import borrowed, local_processes, wrong_versions
-
-    with ExitStack() as stack:
-        if client is None:  # processes, as building a model holds the GIL
-            client, replenish = stack.enter_context(local_processes(count))
-        else:
-            client = stack.enter_context(borrowed(client))
-            replenish = _leave_as_it_is
-            if wrong := wrong_versions(client, list(client.nthreads())):
-                raise InputError(*wrong.values())
-        name = f"ieskit-point-{uuid.uuid4().hex}"
-        pending = {
-            number: client.submit(
-                Point.unpacked, cloudpickle.dumps((point, stored)), key=f"{name}-{number}", priority=-number
-            )
-            for number, point in enumerate(points)
-        }
-        stack.callback(lambda: client.cancel(list(pending.values())))
-        while pending:
-            for number in [number for number, future in pending.items() if future.done()]:
-                try:
-                    outcome = pending[number].result(10)
-                except TimeoutError:  # its worker has just died, and dask will run it again
-                    continue
-                except Exception as error:
-                    outcome = Answer(error=f"{type(error).__name__}: {error}")
-                pending.pop(number).release()
-                yield number, outcome
-            replenish()
-            time.sleep(POLL)
-
-
 def _kept(outcome: Answer, folder: Path | None, point: Point) -> xr.Dataset:
     """Store a new result, or open the stored one. Returns its row of the Dataset."""
     file = None if folder is None or outcome.error else folder / f"{outcome.key}.nc"
@@ -213,7 +170,3 @@ def _on_grid(rows: list[xr.Dataset], axes: dict[str, dict]) -> xr.Dataset:
     return xr.Dataset(arrays).assign_coords(
         {name: pd.Index(list(axis), name=name).to_numpy() for name, axis in axes.items()}
     )
-
-
-def _leave_as_it_is() -> None:
-    """A cluster that is lent replaces its own workers."""

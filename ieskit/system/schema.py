@@ -53,11 +53,19 @@ def _station(work: str) -> tuple[Column, ...]:
     )
 
 
+RELIABILITY = (
+    Column("mttf", "h", "Mean time to failure, from which outages are drawn", if_absent="it never fails", above=0,
+           unlimited=(inf,)),
+    Column("mttr", "h", "Mean time to repair; goes with mttf", if_absent="it never fails", above=0),
+)
+
 TABLES: dict[str, Table] = _by_name(
     Table("buses", "bus", (
         Column("unserved_cost", "$/MWh", "Price of load that is not served", if_absent="the case's", at_least=0),
         link("reserve_zone", "reserve_zones", "Where its units' reserve counts",
              "none; if no bus has one, the only zone"),
+        Column("surplus_cost", "$/MWh", "Price of power that has nowhere to go (over-generation)",
+               if_absent="there may be none", at_least=0),
     )),
     Table("lines", "line", (
         link("from_bus", "buses", "Where a positive flow starts"),
@@ -74,6 +82,7 @@ TABLES: dict[str, Table] = _by_name(
         Column("angle_max", "°", "Greatest such difference", default=inf),
         Column("overload_cost", "$/MWh", "Price of flow beyond capacity or emergency_capacity",
                if_absent="they are hard limits", above=0),
+        *RELIABILITY,
     ), ordered=(("angle_min", "angle_max"),), ends=("from_bus", "to_bus")),
     Table("links", "link", (
         link("from_bus", "buses", "Where the controllable flow, such as HVDC, is drawn"),
@@ -108,11 +117,17 @@ TABLES: dict[str, Table] = _by_name(
         Column("shut_down_cost", "$", "Cost of each stop", default=0.0, at_least=0),
         Column("quadratic_cost", "$/(MW²·h)", "Cost of the square of the output", default=0.0, at_least=0),
         Column("must_run", "", "Whether the unit is on in every step", default=0.0, kind="flag"),
-        Column("reserve_max", "MW", "Most spinning reserve that it can hold", default=inf, at_least=0),
-        Column("reserve_cost", "$/(MW·h)", "Price of holding reserve", default=0.0, at_least=0),
+        Column("reserve_max", "MW", "Most spinning reserve that it can hold, each way", default=inf, at_least=0),
+        Column("reserve_cost", "$/(MW·h)", "Price of holding that", default=0.0, at_least=0),
         Column("technology", "", "What plots call this kind of unit", if_absent="gas-fired or other", kind="text"),
         Column("shut_down_output", "MW", "As shut_down_ramp, but for the output alone, without any reserve",
                default=inf, at_least=0),
+        Column("fast_start", "", "Whether it is started and stopped within each scenario, and not a day ahead",
+               default=0.0, kind="flag"),
+        Column("non_spinning_max", "MW", "Most reserve that it can hold while it is off",
+               if_absent="p_max if it is fast_start, else 0", at_least=0),
+        Column("non_spinning_cost", "$/(MW·h)", "Price of holding that", default=0.0, at_least=0),
+        *RELIABILITY,
     )),
     Table("cost_segments", "cost_segment", (
         link("unit", "units", "The unit whose cost curve bends"),
@@ -127,6 +142,18 @@ TABLES: dict[str, Table] = _by_name(
     Table("reserve_zones", "reserve_zone", (
         Column("shortfall_cost", "$/(MW·h)", "Price of reserve that is missing", if_absent="none may be missing",
                at_least=0),
+    )),
+    Table("responsive_loads", "responsive_load", (
+        link("bus", "buses", "Whose power_load it is a part of"),
+        Column("cut_max", "MW", "Most load that can be cut", default=0.0, at_least=0, unlimited=(inf,)),
+        Column("cut_cost", "$/MWh", "Price of cutting it", default=0.0, at_least=0),
+        Column("shift_max", "MW", "Most load that can be shifted out of a step, or into one", default=0.0, at_least=0),
+        Column("shift_cost", "$/MWh", "Price of what is shifted out of a step", default=0.0, at_least=0),
+        Column("backlog_max", "MWh", "Most energy that may be owed, or have been served early", default=inf,
+               at_least=0),
+        Column("backlog_initial", "MWh", "Energy owed before the first step; negative if served early", default=0.0),
+        Column("backlog_final", "MWh", "As backlog_max, after the last step", default=0.0, at_least=0,
+               unlimited=(inf,)),
     )),
     Table("wind_farms", "farm", (
         link("bus", "buses", "Where the farm feeds in"),
@@ -159,6 +186,7 @@ TABLES: dict[str, Table] = _by_name(
               choices=("forward", "backward")),
         Column("flow_min", "kSm³/h", "Least flow; negative is backward", default=-inf, if_absent="no limit"),
         Column("flow_max", "kSm³/h", "Greatest flow from from_node to to_node", default=inf),
+        *RELIABILITY,
     ), ordered=(("flow_min", "flow_max"),), ends=("from_node", "to_node")),
     Table("compressors", "compressor", (
         link("from_node", "gas_nodes", "Inlet"),
@@ -167,6 +195,7 @@ TABLES: dict[str, Table] = _by_name(
         Column("fuel_share", "", "Gas burnt at the inlet for each unit delivered", default=0.0, at_least=0, below=1),
         Column("ratio_min", "", "Least outlet pressure over inlet pressure", default=1.0, at_least=0),
         *_station("compresses"),
+        *RELIABILITY,
     ), ordered=(("ratio_min", "ratio_max"), ("flow_min", "flow_max")), ends=("from_node", "to_node")),
     Table("valves", "valve", (
         link("from_node", "gas_nodes", "Where a positive flow starts"),
@@ -191,6 +220,7 @@ TABLES: dict[str, Table] = _by_name(
         Column("production_min", "kSm³/h", "Least production", required=True, at_least=0),
         _most("production_max", "kSm³/h", "Greatest production"),
         Column("cost", "$/kSm³", "Price of production", required=True),
+        *RELIABILITY,
     ), ordered=(("production_min", "production_max"),)),
     Table("storages", "storage", (
         link("gas_node", "gas_nodes", "Where the storage is connected"),
@@ -203,7 +233,12 @@ TABLES: dict[str, Table] = _by_name(
         Column("level_final", "kSm³", "Least content after the last step", if_absent="level_min", at_least=0),
     ), ordered=(("level_min", "level_max"), ("level_final", "level_max"))),
     _store("batteries", "battery", link("bus", "buses", "Where the battery or the reservoir is connected"),
-           Column("spill_cost", "$/MWh", "Price of battery_inflow that is let go", default=0.0)),
+           Column("spill_cost", "$/MWh", "Price of battery_inflow that is let go", default=0.0),
+           Column("reserve_max", "MW", "Most spinning reserve that it can hold, each way", default=0.0, at_least=0,
+                  unlimited=(inf,)),
+           Column("reserve_cost", "$/(MW·h)", "Price of holding that", default=0.0, at_least=0),
+           Column("reserve_hours", "h", "For how long its level must be able to sustain that", default=1.0,
+                  at_least=0)),
     Table("power_to_gas", "electrolyser", (
         link("bus", "buses", "Where the plant draws power"),
         link("gas_node", "gas_nodes", "Where it feeds in gas"),
@@ -241,6 +276,14 @@ TABLES: dict[str, Table] = _by_name(
     )),
 )
 
+# The tables whose components can fail, each with its series.
+AVAILABILITY = {table: f"{table[:-1]}_availability" for table in ("units", "lines", "wells", "pipes", "compressors")}
+REQUIREMENTS = {
+    "reserve_requirement": "Upward spinning reserve to hold",
+    "down_reserve_requirement": "Downward spinning reserve to hold",
+    "non_spinning_requirement": "Further upward reserve, which units that are off may hold",
+}
+
 SERIES: dict[str, Series] = _by_name(
     Series("power_load", "buses", Column("load", "MW", "Demand for power")),
     Series("gas_load", "gas_nodes", Column("load", "kSm³/h", "Demand for gas, without the units' fuel")),
@@ -254,8 +297,10 @@ SERIES: dict[str, Series] = _by_name(
     Series("unit_cost", "units", Column("cost", "$/MWh", "Cost of output"), "marginal_cost"),
     Series("well_cost", "wells", Column("cost", "$/kSm³", "Price of production"), "cost"),
     Series("battery_inflow", "batteries", Column("inflow", "MW", "What flows in by itself, as into a reservoir")),
-    Series("reserve_requirement", "reserve_zones", Column("reserve", "MW", "Spinning reserve to hold", at_least=0),
-           complete=True),
+    *(Series(name, "reserve_zones", Column("reserve", "MW", meaning, at_least=0), complete=True)
+      for name, meaning in REQUIREMENTS.items()),
+    *(Series(name, table, Column("share", "", "Share that is in service; 0 is an outage", at_least=0, at_most=1),
+             absent=1.0) for table, name in AVAILABILITY.items()),
 )
 
 SETTINGS: dict[str, Column] = _by_name(
@@ -272,6 +317,10 @@ SETTINGS: dict[str, Column] = _by_name(
     Column("start", "", "When step 1 begins: a date and time, or a time of day",
            if_absent="from the timestamps, if there are any", kind="text"),
     Column("base_mva", "MVA", "Base of the reactances. Only angles in degrees depend on it", default=100.0, above=0),
+    Column("linepack_final", "kSm³", "Least gas in all pipes after the last step; goes with pressure_initial",
+           if_absent="exactly what they began with", at_least=0),
+    Column("curves_drawn", "", "How many drawn curves the scenarios come from. Results then say so",
+           if_absent="they were not drawn", kind="whole", at_least=1),
 )
 
 GAS_CONSTANTS: dict[str, Column] = _by_name(

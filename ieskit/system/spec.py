@@ -42,7 +42,7 @@ class Table:
 class Series:
     """A table with one time step a row, and one column for each component `of` another table.
 
-    A component without a column has its table's column `overrides`, or else 0. In a `complete` series each
+    A component without a column has its table's column `overrides`, or else `absent`. In a `complete` series each
     must have one. With `by_scenario`, there may be a `scenario` column.
     """
 
@@ -52,6 +52,7 @@ class Series:
     overrides: str | None = None
     complete: bool = False
     by_scenario: bool = True
+    absent: float = 0.0
 
 
 def link(name: str, table: str, meaning: str = "", if_absent: str = "") -> Column:

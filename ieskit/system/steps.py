@@ -21,13 +21,17 @@ ON_THE_GRID = 0.01  # of a step: how far a stamp may be off, as a spreadsheet's 
 
 
 def number_steps(
-    frames: dict[str, pd.DataFrame], step_hours: float | None, start: str | None, sources: Mapping[str, Source]
+    frames: dict[str, pd.DataFrame],
+    step_hours: float | None,
+    start: str | None,
+    sources: Mapping[str, Source],
+    limit: str = "time steps",
 ) -> tuple[float, str | None]:
     """Replace the timestamps in these frames with steps. Returns the length of a step, and when step 1 begins.
 
     `start` is for the series that have no timestamps. If there are none such, the earliest timestamp is step 1.
     """
-    series = {name: _Series(frame, sources[name]) for name, frame in frames.items() if len(frame)}
+    series = {name: _Series(frame, sources[name], limit) for name, frame in frames.items() if len(frame)}
     stamped = [s for s in series.values() if s.stamps is not None]
     if start is not None and moment(start) is None and moment(start, day_first=False) is None:
         sources["settings"].complain(f'start is "{start}", which is not a date or a time of day.')
@@ -54,7 +58,7 @@ def number_steps(
 class _Series:
     """The `steps` of a series, its `stamps`, or both. A `_Clock` gives the stamps their `hours`."""
 
-    def __init__(self, frame: pd.DataFrame, source: Source) -> None:
+    def __init__(self, frame: pd.DataFrame, source: Source, limit: str) -> None:
         self.frame, self.source = frame, source
         self.steps: Any = None
         self.stamps: Any = None
@@ -63,7 +67,7 @@ class _Series:
         self._used = [header for header in TIME_HEADERS if header in self._at][:1]
         if not self._used:
             return
-        require_within("time steps", self._column(self._used[0]).nunique(), source.label)
+        require_within(limit, self._column(self._used[0]).nunique(), source.label)
         cells = from_numbers(self._column(self._used[0]))
         if (first := _first_moment(cells)) is None:
             self.steps = pd.to_numeric(cells, errors="coerce").to_numpy(float)

@@ -46,6 +46,8 @@ class System:
     step_hours: float
     start: str | None
     base_mva: float
+    linepack_final: float | None
+    curves_drawn: int | None
     gas: dict[str, float]
     wind_recipe: dict[str, Any] | None
     _foreign: dict[str, pd.DataFrame]  # tables from a result file, whose component is not registered here
@@ -113,6 +115,8 @@ class System:
         changes = {name: value for name, value in changes.items() if name not in self._foreign or value is not None}
         known = {name: Source(name, is_known=True) for name in own.keys() - changes.keys()}
         settings = {name: getattr(self, name) for name in ALL_SETTINGS}
+        if "scenarios" in changes:
+            settings["curves_drawn"] = None
         return System(_sources=known, _foreign=foreign, **settings | own | changes)
 
     @property
@@ -156,7 +160,7 @@ class System:
             rows = pd.MultiIndex.from_product(coords[1:])
             frame = frame.reorder_levels(["time", "scenario"])
         values = frame.reindex(index=rows, columns=coords[0]).to_numpy(dtype=float)
-        absent = getattr(self, table.name)[spec.overrides].to_numpy() if spec.overrides else 0.0
+        absent = getattr(self, table.name)[spec.overrides].to_numpy() if spec.overrides else spec.absent
         values = np.where(np.isnan(values), absent, values)
         return xr.DataArray(values.T.reshape([len(index) for index in coords]), coords, name=series)
 

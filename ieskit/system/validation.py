@@ -9,10 +9,11 @@ import pandas as pd
 from ieskit.errors import did_you_mean
 from ieskit.system.cells import Source, is_noise
 from ieskit.system.curves import CURVES, rises
-from ieskit.system.schema import NETWORKS, SERIES, TABLES
+from ieskit.system.schema import AVAILABILITY, NETWORKS, REQUIREMENTS, SERIES, TABLES
 from ieskit.tolerances import PROBABILITY_SLACK
 
 MOST_STEPS_NAMED = 6
+DERATED = {"units": "p_max", "lines": "capacity", "wells": "production_max", "compressors": "flow_max"}
 
 Frames = Mapping[str, pd.DataFrame]
 Sources = Mapping[str, Source]
@@ -27,6 +28,7 @@ def validate(frames: Frames, settings: Mapping[str, Any], sources: Sources) -> N
     _check_networks(frames, settings, sources)
     _check_series(frames, sources)
     _check_steps(frames, sources)
+    _check_failures(frames, sources)
     _check_wind(frames, settings["wind_recipe"], sources)
 
 
@@ -100,7 +102,7 @@ def _check_networks(frames: Frames, settings: Mapping[str, Any], sources: Source
                 f"{setting} is needed, unless all of {sources[table].label} has an unserved_cost."
             )
     sources["lines"].complain_where(frames["lines"].reactance == 0, "reactance is 0.")
-    if len(zones := frames["reserve_zones"]) and not len(frames["reserve_requirement"].index):
+    if len(zones := frames["reserve_zones"]) and not any(len(frames[name].index) for name in REQUIREMENTS):
         sources["reserve_zones"].complain(f"the zones need {sources['reserve_requirement'].label}.")
     if len(zones) > 1 and (frames["buses"].reserve_zone == "").all():
         sources["buses"].complain("with several reserve zones, the buses need a column reserve_zone.")
@@ -108,6 +110,8 @@ def _check_networks(frames: Frames, settings: Mapping[str, Any], sources: Source
     sources["gas_nodes"].complain_where(
         initial.isna() & initial.notna().any(), "pressure_initial is empty. Give it for all nodes or for none."
     )
+    if settings["linepack_final"] is not None and initial.isna().all():
+        sources["settings"].complain(f"linepack_final needs a pressure_initial in {sources['gas_nodes'].label}.")
     given = frames["pipes"].notna()
     constants = given[["flow_constant", "linepack_constant"]]
     geometry = given[["length_km", "diameter_m", "friction"]].all(axis=1)
@@ -156,6 +160,19 @@ def _check_steps(frames: Frames, sources: Sources) -> None:
                 named = [str(step) for step in near if step not in have][:MOST_STEPS_NAMED]
                 more = f" and {count - len(named)} more" if count > len(named) else ""
                 sources[name].complain(f"there is no row for time {', '.join(named)}{more}{where}.")
+
+
+def _check_failures(frames: Frames, sources: Sources) -> None:
+    for name, series in AVAILABILITY.items():
+        table, shares = frames[name], frames[series]
+        if table.empty:
+            continue
+        sources[name].complain_where(np.isfinite(table.mttf) & table.mttr.isna(), "mttf is given, but mttr is not.")
+        if name in DERATED and not shares.empty:
+            is_derated = (shares < 1) & ((shares > 0) | (name == "units"))
+            is_wrong = table.index.isin(shares.columns[is_derated.any()]) & np.isinf(table[DERATED[name]])
+            text = f"{sources[series].label} takes a share of its {DERATED[name]}, so that needs a limit."
+            sources[name].complain_where(is_wrong, text)
 
 
 def _check_wind(frames: Frames, recipe: Mapping[str, Any] | None, sources: Sources) -> None:

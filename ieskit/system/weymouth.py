@@ -30,6 +30,13 @@ def pipe_table(system: System) -> xr.Dataset:
     )
 
 
+def initial_linepack(system: System) -> float:
+    """The gas in all pipes before the first step, in kSm³."""
+    pipes = pipe_table(system)
+    start, end = at_ends(system.dataset("gas_nodes").pressure_initial, pipes)
+    return float((pipes.linepack_constant / 2 * (start + end)).sum())
+
+
 def weymouth_errors(system: System, dispatch: xr.Dataset) -> xr.DataArray | None:
     """How far each pipe's inlet pressure is from the one that its flow needs, in bar. None without pipes."""
     if "gas_flow" not in dispatch:
@@ -38,7 +45,9 @@ def weymouth_errors(system: System, dispatch: xr.Dataset) -> xr.DataArray | None
     flow = dispatch["gas_flow"]
     start, end = at_ends(dispatch["pressure"], pipes)
     inlet, outlet = start.where(flow >= 0, end), end.where(flow >= 0, start)
-    return abs(inlet - np.hypot(outlet, flow / pipes.flow_constant))
+    share = system.array("pipe_availability")
+    errors = abs(inlet - np.hypot(outlet, flow / (pipes.flow_constant * share.where(share > 0, 1))))
+    return errors.where(share > 0, 0)
 
 
 def worst_place(errors: xr.DataArray) -> str:

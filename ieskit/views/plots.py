@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from ieskit.errors import did_you_mean, require
 from ieskit.results.record import Record
@@ -18,10 +17,10 @@ from ieskit.results.summary import is_physical
 from ieskit.support.files import PathLike
 from ieskit.system.schema import NETWORKS
 from ieskit.tolerances import ACCEPTED_FLOW_ERROR
-from ieskit.views.figures import STYLE, panels, save
+from ieskit.views.figures import STYLE, label_time, panels, save
 from ieskit.views.network_plot import networks
 from ieskit.views.search_plots import convergence
-from ieskit.views.series import COLOURS, colours, of_scenario, output_by_kind, time_ticks, time_title
+from ieskit.views.series import COLOURS, colours, of_scenario, output_by_kind
 
 MOST_LINES = 10  # with more, a band shows their range
 MOST_CURVES = 60  # of wind
@@ -33,16 +32,6 @@ def plot(result: Record, kind: str, path: PathLike | None, scenario: str | None)
     require({"The result has no schedule to draw.": result.objective is not None or kind == "convergence"})
     with matplotlib.rc_context(STYLE):
         return save(KINDS[kind](result, scenario), path)
-
-
-def _time_axis(axes: Axes, result: Record) -> None:
-    system = result.energy_system()
-    axes.set_xlim(system.time[0] - 0.5, system.time[-1] + 0.5)
-    axes.set_xlabel(time_title(system))
-    if ticks := time_ticks(system):
-        axes.set_xticks(list(ticks), list(ticks.values()))
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
 
 
 def _edges(steps: Any) -> np.ndarray:
@@ -74,7 +63,7 @@ def commitment(result: Record, scenario: str | None) -> Figure:
     every = -(-len(units) // 80)
     axes.set_yticks(rows[::every], units.index[::every], fontsize=8)
     axes.invert_yaxis()
-    _time_axis(axes, result)
+    label_time(axes, result.energy_system())
     keys = [
         Patch(color=shades[n], label=label)
         for n, label in ((0, "Off"), (1, "On"), (2, "On, gas-fired"))
@@ -104,7 +93,7 @@ def draw_dispatch(axes: Axes, result: Record, scenario: str | None) -> None:
     load = of_scenario(result, system.array("power_load").sum("bus"), scenario)
     axes.stairs(load, edges, baseline=None, color="black", linewidth=1.2, label="Load")
     axes.set_ylim(0, 1.05 * max(float(load.max()), tops.to_numpy().max(initial=1)))
-    _time_axis(axes, result)
+    label_time(axes, result.energy_system())
 
 
 def wind(result: Record, scenario: str | None) -> Figure:
@@ -130,7 +119,7 @@ def wind(result: Record, scenario: str | None) -> Figure:
         label=_caption(scenario).capitalize(),
     )
     axes.set(ylabel="Available (MW)", ylim=(0, None))
-    _time_axis(axes, result)
+    label_time(axes, result.energy_system())
     figure.legend(loc="outside right upper")
     return figure
 
@@ -149,7 +138,7 @@ def pressures(result: Record, scenario: str | None) -> Figure:
         error = result.weymouth_error or 0
         caption += "; relaxed" + f", up to {error:.2g} bar off Weymouth" * (error > ACCEPTED_FLOW_ERROR)
     figure.suptitle(caption, fontsize=10)
-    _time_axis(stack[-1], result)
+    label_time(stack[-1], result.energy_system())
     return figure
 
 
@@ -161,7 +150,7 @@ def prices(result: Record, scenario: str | None) -> Figure:
         price = of_scenario(result, result.dispatch[f"{carrier}_price"], scenario).round(3)
         _draw_by_node(axes, price, f"{carrier.capitalize()} price ({PRICE_UNITS[carrier]})")
     figure.suptitle(_caption(scenario).capitalize(), fontsize=10)
-    _time_axis(stack[-1], result)
+    label_time(stack[-1], result.energy_system())
     return figure
 
 

@@ -41,6 +41,7 @@ def write_report(result: Record, path: PathLike) -> None:
     page = environment.from_string((folder / "report.html").read_text("utf-8")).render(
         result=result,
         is_dispatched=is_dispatched,
+        is_drawn=result.system is not None and result.system.curves_drawn is not None,
         ending=ENDINGS[result.status],
         flows=flows(result),
         is_physical=is_physical(result),

@@ -54,6 +54,8 @@ def output_by_kind(result: Record, scenario: str | None) -> pd.DataFrame:
         )
     for name, kind in (
         ("battery_discharge", "Batteries"),
+        ("load_cut", "Load cut"),
+        ("load_shifted", "Load shifted"),
         ("added_power_supply", "Added components"),
         ("unserved_power", "Unserved"),
     ):

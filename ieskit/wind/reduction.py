@@ -61,17 +61,22 @@ def k_means(speeds: np.ndarray, power: np.ndarray, count: int, seed: int) -> Red
 @register_reduction("forward")
 def forward_selection(speeds: np.ndarray, power: np.ndarray, count: int, seed: int) -> Reduced:
     """Heitsch and Römisch: add the curve that most shortens the others' way, in MW, to their nearest chosen one."""
+    kept, probability = select_forward(power.reshape(len(power), -1), np.full(len(power), 1 / len(power)), count)
+    return speeds[kept], probability
+
+
+def select_forward(points: np.ndarray, weights: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the chosen rows, and the weight of all the rows that are nearest to each."""
     from sklearn.metrics import pairwise_distances
 
-    flat = power.reshape(len(power), -1)
-    distance = pairwise_distances(flat[: max(count, MOST_CANDIDATES)], flat)
-    nearest = np.full(len(flat), np.inf)
+    distance = pairwise_distances(points[: max(count, MOST_CANDIDATES)], points)
+    nearest = np.full(len(points), np.inf)
     chosen = []
     for _ in range(count):
-        chosen.append(int(np.minimum(distance, nearest).sum(axis=1).argmin()))
+        chosen.append(int((np.minimum(distance, nearest) @ weights).argmin()))
         nearest = np.minimum(nearest, distance[chosen[-1]])
-    found, sizes = np.unique(distance[chosen].argmin(axis=0), return_counts=True)
-    return speeds[chosen][found], sizes / len(speeds)
+    found, owner = np.unique(distance[chosen].argmin(axis=0), return_inverse=True)
+    return np.array(chosen)[found], np.bincount(owner, weights)
 
 
 @register_reduction("extremes")

@@ -1,6 +1,7 @@
 """From a forecast to a few weighted scenarios of wind power."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,12 +17,16 @@ from ieskit.wind.reduction import reduce_curves
 COPIES = 5  # of the curves drawn, that are held at once
 
 
+def recipe_of(system: System) -> dict[str, Any]:
+    """The recipe that draws the system's wind. It is empty if there is no forecast to draw from."""
+    return {} if system.wind_forecast.empty else dict(system.wind_recipe or {})
+
+
 def with_scenarios(system: System) -> System:
     """A copy of the system whose forecast, if it has one, has been turned into scenarios by its recipe."""
     system = system.replace()
-    if system.wind_forecast.empty or system.wind_recipe is None:
+    if not (recipe := recipe_of(system)):
         return system
-    recipe = dict(system.wind_recipe)
     forecast = system.array("wind_forecast")
     farms = system.dataset("wind_farms")
     count, method = recipe.pop("scenarios"), recipe.pop("reduction")
@@ -40,7 +45,8 @@ def with_scenarios(system: System) -> System:
 
     kept, probability = reduce_curves(curves, count, recipe["seed"], method, power(curves).to_numpy())
     scenarios = {"name": (wind := power(kept)).scenario, "probability": probability}
-    return system.replace(scenarios=scenarios, wind=wind, wind_forecast=None, wind_recipe=None)
+    drawn = {"scenarios": scenarios, "wind": wind, "curves_drawn": len(curves)}
+    return system.replace(wind_forecast=None, wind_recipe=None, **drawn)
 
 
 def power_curve(speed: xr.DataArray, farms: xr.Dataset) -> xr.DataArray:

@@ -19,7 +19,7 @@ LINES = ENDS | {"reactance": "X", "capacity": "Cont Rating", "emergency_capacity
 def add_buses(reading: Reading, folder: Path, pointers: Pointers) -> dict[str, str]:
     """Returns the area of each. An area's load is shared out in proportion to its buses' MW Load."""
     rows = read_rows(folder, "bus.csv", "Bus ID")
-    add_table(reading, "buses", [(row, {"name": as_label(row.name)}) for row in rows], {})
+    add_table(reading, "buses", [(row, {"name": as_label(row.name), "area": row.label("Area")}) for row in rows], {})
     area_of = {as_label(row.name): row.label("Area") for row in rows}
     load = reading.parts["power_load"] = {}
     steady = []

@@ -17,6 +17,8 @@ UNITS = {
     "min_up": "Min Up Time Hr",
     "min_down": "Min Down Time Hr",
     "shut_down_cost": "Non Fuel Shutdown Cost $",
+    "mttf": "MTTF Hr",
+    "mttr": "MTTR Hr",
 }
 
 
@@ -62,6 +64,8 @@ def _unit(reading: Reading, g: Row, pointers: Pointers) -> dict:
         "min_up": g.number("Min Up Time Hr", 0),
         "min_down": g.number("Min Down Time Hr", 0),
         "shut_down_cost": g.number("Non Fuel Shutdown Cost $", 0),
+        "mttf": g.number("MTTF Hr", 0) or np.nan,
+        "mttr": g.number("MTTR Hr", 0) or np.nan,
     }
 
 

@@ -7,7 +7,7 @@ Judging them against a tolerance belongs in `check`.
 
 from collections.abc import Iterator
 
-from ieskit.results.rules import balances, gas, grid, pipes, switches, units
+from ieskit.results.rules import balances, gas, grid, pipes, reserves, switches, units
 from ieskit.results.rules.values import Rule, Values
 
 # Balances come last, as the others add to them.
@@ -18,6 +18,7 @@ BY_TABLE = {
     "lines": grid.lines,
     "links": grid.links,
     "batteries": grid.batteries,
+    "responsive_loads": grid.responsive_loads,
     "power_to_gas": gas.power_to_gas,
     "boilers": gas.boilers,
     "heat_pumps": grid.heat_pumps,
@@ -28,7 +29,7 @@ BY_TABLE = {
     "valves": switches.valves,
     "regulators": switches.regulators,
     "pipes": pipes.pipes,
-    "reserve_zones": balances.reserve_zones,
+    "reserve_zones": reserves.reserve_zones,
     "heat_nodes": balances.heat_nodes,
     "buses": balances.buses,
     "gas_nodes": balances.gas_nodes,

@@ -12,12 +12,19 @@ def _balance(v: Values, carrier: str, table: str, unit: str) -> Iterator[Rule]:
     load = v.series(f"{carrier}_load", table)
     unserved = v.variable(f"unserved_{carrier}", table)
     yield Rule(f"unserved_{carrier}", table, unit, outside(unserved, 0, np.maximum(load, 0)))
-    yield Rule(f"{carrier}_balance", table, unit, abs(_supplied(v, carrier, table) + unserved - load))
+    added = v.optional(f"added_{carrier}_supply", table)  # users' own components are taken at the result's word
+    yield Rule(f"{carrier}_balance", table, unit, abs(v.supplied[table] + added + unserved - load))
     price = np.nan_to_num(v.table(table).unserved_cost, nan=getattr(v.system, f"unserved_{carrier}_cost") or 0)
     v.pay(f"unserved_{carrier}", price * unserved)
 
 
 def buses(v: Values) -> Iterator[Rule]:
+    bus = v.table("buses")
+    if (may_spill := ~np.isnan(bus.surplus_cost)).any():
+        surplus = v.variable("surplus_power", "buses")
+        yield Rule("surplus_power", "buses", "MW", outside(surplus, 0, np.where(may_spill, np.inf, 0)))
+        v.supplied["buses"] -= surplus
+        v.pay("surplus_power", np.nan_to_num(bus.surplus_cost) * surplus)
     yield from _balance(v, "power", "buses", "MW")
 
 
@@ -36,36 +43,8 @@ def heat_nodes(v: Values) -> Iterator[Rule]:
     yield from _balance(v, "heat", "heat_nodes", "MW")
 
 
-def reserve_zones(v: Values) -> Iterator[Rule]:
-    u = v.table("units")
-    zones = v.table("reserve_zones")
-    held = v.variable("reserve", "units")
-    lacking = v.variable("reserve_shortfall", "reserve_zones")
-    zone = v.table("buses").reserve_zone
-    if len(lacking) == 1 and (zone == "").all():
-        zone = np.full(zone.shape, v.system.reserve_zones.index[0], object)
-    v.supply("reserve_zones", zone[v.rows("buses", u.bus)], held)
-    short = v.series("reserve_requirement", "reserve_zones") - _supplied(v, "reserve", "reserve_zones") - lacking
-    yield Rule("reserve_limits", "units", "MW", outside(held, 0, u.reserve_max))
-    yield Rule(
-        "reserve_shortfall",
-        "reserve_zones",
-        "MW",
-        outside(lacking, 0, np.where(np.isnan(zones.shortfall_cost), 0, np.inf)),
-    )
-    yield Rule("reserve_requirement", "reserve_zones", "MW", short)
-    v.pay("reserve", u.reserve_cost * held)
-    v.pay("reserve_shortfall", np.nan_to_num(zones.shortfall_cost) * lacking)
-
-
-def _supplied(v: Values, carrier: str, table: str) -> np.ndarray:
-    """What users' own components supply is taken as the result states it."""
-    name = f"added_{carrier}_supply"
-    return v.supplied[table] + (v.variable(name, table) if name in v.result.dispatch else 0)
-
-
 def costs(v: Values) -> Iterator[Rule]:
-    """So is a kind of cost that the user added."""
+    """A kind of cost that the user added is taken as the result states it."""
     result = v.result
     expected = {kind: float(v.probability @ each) for kind, each in v.costs.items()}
     assert result.objective is not None

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ieskit.results.rules.values import Rule, Values, before, outside
+from ieskit.results.rules.values import Rule, Values, available, before, outside
 
 
 def wells(v: Values) -> Iterator[Rule]:
     well = v.table("wells")
     production = v.variable("production", "wells")
-    yield Rule("well_limits", "wells", "kSm³/h", outside(production, well.production_min, well.production_max))
+    most = available(well.production_max, v.series("well_availability", "wells"))
+    yield Rule("well_limits", "wells", "kSm³/h", outside(production, np.minimum(well.production_min, most), most))
     v.supply("gas_nodes", well.gas_node, production)
     v.pay("gas_production", v.series("well_cost", "wells") * production)
 

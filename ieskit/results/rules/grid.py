@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from ieskit.results.rules.values import Rule, Values, before, outside
+from ieskit.results.rules.values import Rule, Values, available, before, outside
 
 
 def wind(v: Values) -> Iterator[Rule]:
@@ -29,21 +29,18 @@ def lines(v: Values) -> Iterator[Rule]:
     flow = v.variable("line_flow", "lines")
     angle = v.variable("angle", "buses")
     difference = angle[v.rows("buses", line.from_bus)] - angle[v.rows("buses", line.to_bus)]
-    yield Rule(
-        "dc_flow",
-        "lines",
-        "MW",
-        abs(flow - (difference - line.phase_shift * np.pi / 180 * v.system.base_mva) / line.reactance / line.tap),
-    )
+    share = v.series("line_availability", "lines")
+    driven = (difference - line.phase_shift * np.pi / 180 * v.system.base_mva) / line.reactance / line.tap
+    yield Rule("dc_flow", "lines", "MW", abs(flow - np.where(share > 0, driven, 0)))
     overload = np.zeros(flow.shape)
     if (is_priced := ~np.isnan(line.overload_cost)).any():
         overload = v.variable("line_overload", "lines")
         yield Rule("line_overload", "lines", "MW", outside(overload, 0, np.where(is_priced, np.inf, 0)))
         v.pay("overload", np.nan_to_num(line.overload_cost) * overload)
-    yield Rule("line_capacity", "lines", "MW", abs(flow) - line.capacity - overload)
+    yield Rule("line_capacity", "lines", "MW", abs(flow) - available(line.capacity, share) - overload)
     if np.isfinite(line.angle_min).any() or np.isfinite(line.angle_max).any():
         degrees = np.degrees(difference / v.system.base_mva)
-        yield Rule("line_angle", "lines", "°", outside(degrees, line.angle_min, line.angle_max))
+        yield Rule("line_angle", "lines", "°", np.where(share > 0, outside(degrees, line.angle_min, line.angle_max), 0))
     if line.may_fail.any():
         yield Rule("outages", "lines", "MW", _overloads_after_outages(v, flow) - overload)
     v.supply("buses", line.from_bus, -flow)
@@ -81,6 +78,23 @@ def links(v: Values) -> Iterator[Rule]:
     v.supply("buses", link.from_bus, link.efficiency * backward - forward)
     v.supply("buses", link.to_bus, link.efficiency * forward - backward)
     v.pay("links", link.cost * abs(flow))
+
+
+def responsive_loads(v: Values) -> Iterator[Rule]:
+    table = "responsive_loads"
+    r = v.table(table)
+    cut, shifted, backlog = (v.variable(f"load_{part}", table) for part in ("cut", "shifted", "backlog"))
+    yield Rule("load_cut", table, "MW", outside(cut, 0, r.cut_max))
+    yield Rule("load_shifted", table, "MW", abs(shifted) - r.shift_max)
+    yield Rule("backlog_balance", table, "MWh", abs(backlog - before(backlog, r.backlog_initial) - v.step * shifted))
+    yield Rule("backlog", table, "MWh", abs(backlog) - r.backlog_max)
+    yield Rule("backlog_final", table, "MWh", abs(backlog[:, -1:]) - r.backlog_final)
+    relief = v.variable("unserved_power", "buses").copy()
+    np.add.at(relief, v.rows("buses", r.bus), cut + shifted)
+    yield Rule("load_relief", "buses", "MW", relief - np.maximum(v.series("power_load", "buses"), 0))
+    v.supply("buses", r.bus, cut + shifted)
+    v.pay("load_cut", r.cut_cost * cut)
+    v.pay("load_shifted", r.shift_cost * np.maximum(shifted, 0))
 
 
 def heat_pumps(v: Values) -> Iterator[Rule]:

@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ieskit.results.rules.values import Rule, Values, before, outside
+from ieskit.results.rules.values import Rule, Values, before, in_service, outside
 from ieskit.tolerances import ACCEPTED_FLOW_ERROR
 
 
 def pipes(v: Values) -> Iterator[Rule]:
     p = v.table("pipes")
-    nodes = v.table("gas_nodes")
     gas = v.system.gas
-    flow, pressure = v.variable("gas_flow", "pipes"), v.variable("pressure", "gas_nodes")
-    start, end = v.rows("gas_nodes", p.from_node), v.rows("gas_nodes", p.to_node)
+    flow = v.variable("gas_flow", "pipes")
     # Equations (12) and (15), from SI units to bar, hours and thousands of cubic metres.
     rtz = gas["gas_constant"] * gas["temperature"] * gas["compressibility"]
     metres = 1000 * p.length_km
@@ -24,22 +22,45 @@ def pipes(v: Values) -> Iterator[Rule]:
     volume = 100 * np.pi / 4 * p.diameter_m**2 * metres / (rtz * gas["density"])
     volume = np.where(np.isnan(p.linepack_constant), volume, p.linepack_constant)
 
-    if np.isfinite(p.flow_min).any() or np.isfinite(p.flow_max).any():
-        yield Rule("pipe_flow", "pipes", "kSm³/h", outside(flow, p.flow_min, p.flow_max))
+    share = v.series("pipe_availability", "pipes")
     inflow = outflow = flow
     if v.result.pipe_law["linepack"]:
-        inflow, outflow, held = (v.variable(name, "pipes") for name in ("inflow", "outflow", "linepack"))
-        yield Rule("linepack", "pipes", "kSm³", abs(held - volume * (pressure[start] + pressure[end]) / 2))
-        initial = volume * (nodes.pressure_initial[start] + nodes.pressure_initial[end]) / 2
-        cyclic = np.isnan(initial).any()
-        change = held - before(held, held[:, -1:] if cyclic else initial)
-        yield Rule("linepack_balance", "pipes", "kSm³", abs(change - v.step * (inflow - outflow)))
-        yield Rule("mean_flow", "pipes", "kSm³/h", abs(flow - (inflow + outflow) / 2))
-        if not cyclic:
-            yield Rule("linepack_at_end", "", "kSm³", abs((held[:, -1:] - initial).sum(axis=0, keepdims=True)))
+        inflow, outflow = (v.variable(name, "pipes") for name in ("inflow", "outflow"))
+        yield from _linepack(v, volume, flow, share == 0)
     v.supply("gas_nodes", p.from_node, -inflow)
     v.supply("gas_nodes", p.to_node, outflow)
+    if (share == 0).any():
+        yield Rule("pipe_outage", "pipes", "kSm³/h", abs(flow) * (share == 0))
+    yield from in_service(_flow_rules(v, flow / np.where(share > 0, share, 1), k, share > 0), share)
 
+
+def _linepack(v: Values, volume: np.ndarray, flow: np.ndarray, is_out: np.ndarray) -> Iterator[Rule]:
+    p = v.table("pipes")
+    ends = v.rows("gas_nodes", p.from_node), v.rows("gas_nodes", p.to_node)
+    inflow, outflow, held = (v.variable(name, "pipes") for name in ("inflow", "outflow", "linepack"))
+    pressure = v.variable("pressure", "gas_nodes")
+    initial = v.table("gas_nodes").pressure_initial
+    is_cyclic = np.isnan(initial).any()
+    rise = pressure - before(pressure, pressure[:, -1:] if is_cyclic else initial)
+    packed_at_start, packed_at_end = (volume / 2 * rise[end] / v.step for end in ends)
+    yield Rule("linepack", "pipes", "kSm³", abs(held - volume * (pressure[ends[0]] + pressure[ends[1]]) / 2))
+    yield Rule("linepack_balance", "pipes", "kSm³", v.step * abs(packed_at_start + packed_at_end - (inflow - outflow)))
+    in_the_middle = np.where(is_out, inflow - packed_at_start, (inflow + outflow) / 2)
+    yield Rule("mean_flow", "pipes", "kSm³/h", abs(flow - in_the_middle))
+    if not is_cyclic:
+        at_first = (volume * (initial[ends[0]] + initial[ends[1]]) / 2).sum()
+        at_last = held[:, -1:].sum(axis=0, keepdims=True)
+        final = v.system.linepack_final
+        yield Rule("linepack_at_end", "", "kSm³", abs(at_last - at_first) if final is None else final - at_last)
+
+
+def _flow_rules(v: Values, flow: np.ndarray, k: np.ndarray, is_in_service: np.ndarray) -> Iterator[Rule]:
+    """`flow` is what the whole pipe would carry between these pressures."""
+    p = v.table("pipes")
+    pressure = v.variable("pressure", "gas_nodes")
+    start, end = v.rows("gas_nodes", p.from_node), v.rows("gas_nodes", p.to_node)
+    if np.isfinite(p.flow_min).any() or np.isfinite(p.flow_max).any():
+        yield Rule("pipe_flow", "pipes", "kSm³/h", outside(flow, p.flow_min, p.flow_max))
     is_open = np.zeros((1, 1, 1), bool) if v.result.either_way is None else v.array(v.result.either_way, "pipes")
     forward = np.where(is_open, flow >= 0, v.array(v.result.directions, "pipes") > 0)
 
@@ -61,7 +82,7 @@ def pipes(v: Values) -> Iterator[Rule]:
     error = abs(high - np.sqrt(low**2 + (flow / k) ** 2))
     yield Rule("weymouth", "pipes", "bar", error, ACCEPTED_FLOW_ERROR if v.result.exact else np.inf)
     if v.result.pipe_law["pressure_drop_cost"]:
-        v.pay("pressure_drop", v.system.pressure_drop_cost * drop)
+        v.pay("pressure_drop", v.system.pressure_drop_cost * drop * is_in_service)
 
 
 def _pipe_law(v: Values, flow: np.ndarray, along: Any, pressure: np.ndarray) -> Iterator[Rule]:

@@ -10,25 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from ieskit.results.rules.values import Rule, Values, outside
+from ieskit.results.rules.values import Rule, Values, in_service, outside
 from ieskit.tolerances import CHECK_QUANTITY
 
 
 def compressors(v: Values) -> Iterator[Rule]:
     c, flow, start, end = _branch(v, "compressors", "compressor_flow")
+    share = v.series("compressor_availability", "compressors")
+    if (share == 0).any():
+        yield Rule("compressor_outage", "compressors", "kSm³/h", abs(flow) * (share == 0))
+    flow = flow / np.where(share > 0, share, 1)  # like the fuel, as if the whole station ran this way
     at_start = at_end = np.zeros(flow.shape)
     if "fuel_at_from_node" in v.result.dispatch:
         at_start, at_end = (v.variable(f"fuel_at_{end}", "compressors") for end in ("from_node", "to_node"))
         yield Rule("compressor_fuel", "compressors", "kSm³/h", -np.minimum(at_start, at_end))
     at_start = np.where(_has_modes(c), at_start, c.fuel_share * flow)
-    v.supply("gas_nodes", c.from_node, -at_start)
-    v.supply("gas_nodes", c.to_node, -at_end)
+    v.supply("gas_nodes", c.from_node, -share * at_start)
+    v.supply("gas_nodes", c.to_node, -share * at_end)
     off_fuel = {
         "forward": abs(at_start - c.fuel_share * flow) + abs(at_end),
         "backward": abs(at_start) + abs(at_end + c.fuel_share * flow),
         "idle": abs(at_start) + abs(at_end),
     }
-    yield from _station(v, "compressor", c, flow, start, end, off_fuel)
+    yield from in_service(_station(v, "compressor", c, flow, start, end, off_fuel), share)
 
 
 def regulators(v: Values) -> Iterator[Rule]:

@@ -7,59 +7,92 @@ import numpy as np
 from ieskit.results.rules.values import Rule, Values, before, outside
 
 
-def units(v: Values) -> Iterator[Rule]:
-    u = v.table("units")
-    power = v.variable("power", "units")
-    state = v.array(v.result.commitment, "units")
-    yield Rule("commitment", "units", "", np.minimum(abs(state), abs(state - 1)), 0)
-    on = state > 0.5
-    has_past = ~np.isnan(u.initial_hours) | ~np.isnan(u.initial_output)
-    was_on = before(on, np.where(has_past, (u.initial_hours > 0) | (u.initial_output > 0), on[:, :1]))
-    least = np.maximum(u.p_min, v.series("unit_min", "units"))
-    most = np.minimum(u.p_max, v.series("unit_max", "units"))
-    is_out = (most == 0).all(axis=(1, 2), keepdims=True)  # all day, so its past does not hold it on
-    u.initial_output = np.where(is_out, np.nan, u.initial_output)
-    u.initial_hours = np.where(is_out & (u.p_min > 0) & (u.initial_hours > 0), np.inf, u.initial_hours)
-    was = before(power, u.initial_output)  # NaN where it is not known, and then there is no limit
-    reach = power + _reserve(v)
-    yield Rule("unit_limits", "units", "MW", np.maximum(least * on - power, reach - np.where(on, most, 0)))
-    if u.must_run.any():
-        yield Rule("must_run", "units", "", u.must_run * ~(is_out & (u.p_min > 0)) - on, 0)
-    running = on & was_on & ~np.isnan(was)
-    too_fast = np.maximum(reach - was - u.ramp_up * v.step, was - power - u.ramp_down * v.step)
-    yield Rule("ramps", "units", "MW", np.where(running, too_fast, 0))
-    for name, given, ramp, event, output in (
-        ("start_up_ramp", u.start_up_ramp, u.ramp_up, on & ~was_on, reach),
-        ("shut_down_ramp", u.shut_down_ramp, u.ramp_down, ~on & was_on, np.nan_to_num(before(reach, u.initial_output))),
-    ):
-        limit = np.where(np.isnan(given), np.maximum(ramp * v.step, u.p_min), given)
-        yield Rule(name, "units", "MW", np.where(event, output - limit, 0))
-    if np.isfinite(u.shut_down_output).any():
-        yield Rule(
-            "shut_down_output", "units", "MW", np.where(~on & was_on, np.nan_to_num(was) - u.shut_down_output, 0)
-        )
+class Fleet:
+    """The units' state and limits in each step and scenario, after any failures."""
 
-    held = np.nan_to_num(abs(u.initial_hours[:, 0]), nan=np.inf, posinf=np.inf)
-    short, since = np.zeros(on.shape), np.zeros(on.shape)
-    for t in range(len(v.time)):  # held is the time in the present state
-        changes = on[:, t] != was_on[:, t]
-        since[:, t] = held
-        short[:, t] = np.where(changes, np.where(was_on[:, t], u.min_up[:, 0], u.min_down[:, 0]) - held, 0)
-        held = np.where(changes, 0, held) + v.step
+    def __init__(self, v: Values) -> None:
+        self.table = u = v.table("units")
+        self.state = v.array(v.result.commitment, "units")
+        if "fast_on" in v.result.dispatch:
+            self.state = self.state + v.variable("fast_on", "units").round(6)
+        self.on = on = self.state > 0.5
+        has_past = ~np.isnan(u.initial_hours) | ~np.isnan(u.initial_output)
+        self.was_on = before(on, np.where(has_past, (u.initial_hours > 0) | (u.initial_output > 0), on[:, :1]))
+
+        ceiling = np.minimum(u.p_max, v.series("unit_max", "units"))
+        share = v.series("unit_availability", "units")
+        has_failed = (ceiling < u.p_min) & (ceiling >= u.p_min).any(axis=2, keepdims=True)
+        self.is_derated = has_failed | ((share < 1) & (u.p_max > 0))
+        available = share * u.p_max
+        self.available = np.where(has_failed | (self.is_derated & (available < u.p_min)), 0, available)
+        self.most = np.minimum(ceiling, self.available)
+        least = np.maximum(u.p_min, v.series("unit_min", "units"))
+        self.least = np.where(self.is_derated, np.minimum(least, self.available), least)
+
+        self.has_tripped = (ceiling == 0).all(axis=(1, 2), keepdims=True)  # all day, so its past does not hold it on
+        u.initial_output = np.where(self.has_tripped, np.nan, u.initial_output)
+        u.initial_hours = np.where(self.has_tripped & (u.p_min > 0) & (u.initial_hours > 0), np.inf, u.initial_hours)
+        self.hours_held = np.zeros(on.shape)  # in the state that it had before each step
+        held = np.nan_to_num(abs(u.initial_hours[:, 0]), nan=np.inf, posinf=np.inf)
+        for t in range(len(v.time)):
+            self.hours_held[:, t] = held
+            held = np.where(on[:, t] != self.was_on[:, t], 0, held) + v.step
+
+    def forced_fall(self) -> np.ndarray:
+        """The capacity above p_min that is lost in each step. In the first, only what was in use counts."""
+        u = self.table
+        room = np.nan_to_num(np.maximum(self.available - u.p_min, 0))
+        in_use = np.where(self.is_derated[:, :1], np.nan_to_num(u.initial_output) - u.p_min, 0)
+        return np.maximum(before(room, in_use) - room, 0)
+
+
+def units(v: Values) -> Iterator[Rule]:
+    fleet = Fleet(v)
+    u, on, was_on = fleet.table, fleet.on, fleet.was_on
+    power = v.variable("power", "units")
+    is_misplaced = (fleet.state != v.array(v.result.commitment, "units")) & (u.fast_start == 0)
+    yield Rule("commitment", "units", "", np.minimum(abs(fleet.state), abs(fleet.state - 1)) + is_misplaced, 0)
+    up, down = (v.optional(name, "units") for name in ("reserve", "down_reserve"))
+    beyond = np.maximum(fleet.least * on - (power - down), power + up - np.where(on, fleet.most, 0))
+    yield Rule("unit_limits", "units", "MW", beyond)
+    if u.must_run.any():
+        yield Rule("must_run", "units", "", u.must_run * ~(fleet.has_tripped & (u.p_min > 0)) - on, 0)
+    standing = np.where(on & fleet.is_derated & (fleet.available == 0), u.p_min, power)
+    yield from _ramps(v, fleet, standing, standing + up, standing - down)
+
+    short = np.where(on != was_on, np.where(was_on, u.min_up, u.min_down) - fleet.hours_held, 0)
     yield Rule("min_up", "units", "h", np.where(was_on, short, 0), 1e-6)
     yield Rule("min_down", "units", "h", np.where(was_on, 0, short), 1e-6)
 
     v.supply("buses", u.bus, power)
     v.supply("gas_nodes", u.gas_node, -np.nan_to_num(u.gas_per_mwh) * power)
     v.pay("generation", v.series("unit_cost", "units") * power + u.quadratic_cost * power**2 + _bends(v, power))
-    v.pay_once("no_load", v.step * u.no_load_cost * on)
-    v.pay_once("start_up", _start_prices(v, since) * (on & ~was_on))
+    ahead = (u.fast_start == 0) | (u.must_run == 1)
+    events = {"no_load": v.step * u.no_load_cost * on, "start_up": _start_prices(v, fleet.hours_held) * (on & ~was_on)}
     if u.shut_down_cost.any():
-        v.pay_once("shut_down", u.shut_down_cost * (~on & was_on))
+        events["shut_down"] = u.shut_down_cost * (~on & was_on)
+    for kind, amounts in events.items():
+        v.pay_once(kind, (amounts * ahead)[:, :, 0])
+        v.pay(kind, amounts * ~ahead / v.step)
 
 
-def _reserve(v: Values) -> np.ndarray | float:
-    return v.variable("reserve", "units") if len(v.system.reserve_zones) else 0.0
+def _ramps(v: Values, fleet: Fleet, output: np.ndarray, highest: np.ndarray, lowest: np.ndarray) -> Iterator[Rule]:
+    """The last two are the output with all reserve called on, up and down."""
+    u, on, was_on = fleet.table, fleet.on, fleet.was_on
+    was = before(output, u.initial_output)  # NaN where it is not known, and then there is no limit
+    fall = fleet.forced_fall()
+    too_fast = np.maximum(highest - was - u.ramp_up * v.step, was - lowest - u.ramp_down * v.step - fall)
+    yield Rule("ramps", "units", "MW", np.where(on & was_on & ~np.isnan(was), too_fast, 0))
+    left = np.nan_to_num(u.initial_output) - fall[:, :1]
+    for name, given, ramp, event, reached in (
+        ("start_up_ramp", u.start_up_ramp, u.ramp_up, on & ~was_on, highest),
+        ("shut_down_ramp", u.shut_down_ramp, u.ramp_down, ~on & was_on, before(highest, left)),
+    ):
+        limit = np.where(np.isnan(given), np.maximum(ramp * v.step, u.p_min), given)
+        yield Rule(name, "units", "MW", np.where(event, reached - limit, 0))
+    if np.isfinite(u.shut_down_output).any():
+        too_high = before(output, left) - u.shut_down_output
+        yield Rule("shut_down_output", "units", "MW", np.where(~on & was_on, too_high, 0))
 
 
 def _bends(v: Values, power: np.ndarray) -> np.ndarray:
@@ -89,9 +122,10 @@ def combined_plants(v: Values) -> Iterator[Rule]:
     unit = v.rows("units", c.unit)
     lost = c.power_loss * heat
     power = v.variable("power", "units")
-    most = np.where(v.array(v.result.commitment, "units"), np.minimum(u.p_max, v.series("unit_max", "units")), 0)
+    fleet = Fleet(v)
+    most = np.where(fleet.on, fleet.most, 0)
     yield Rule("chp_heat", "chp", "MW", outside(heat, 0, np.minimum(c.heat_max, c.heat_per_mwh * power[unit])))
-    yield Rule("chp_capacity", "chp", "MW", lost - (most - power - _reserve(v))[unit])
+    yield Rule("chp_capacity", "chp", "MW", lost - (most - power - v.optional("reserve", "units"))[unit])
     v.supply("heat_nodes", c.heat_node, heat)
     v.supply("gas_nodes", u.gas_node[unit], -np.nan_to_num(u.gas_per_mwh[unit]) * lost)
     v.pay("heat", v.series("unit_cost", "units")[unit] * lost)

@@ -1,5 +1,6 @@
 """A result as plain arrays, and the form that a rule has."""
 
+from collections.abc import Iterable, Iterator
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -42,10 +43,7 @@ class Values:
         self.step = self.system.step_hours
         self.scenarios = list(self.system.probability.scenario.values)
         shape = (len(self.time), len(self.scenarios))
-        self.supplied = {
-            table: np.zeros((len(getattr(self.system, table)), *shape))
-            for table in (*NETWORKS.values(), "reserve_zones")
-        }
+        self.supplied = {table: np.zeros((len(getattr(self.system, table)), *shape)) for table in NETWORKS.values()}
         self.probability = self.system.probability.to_numpy()
         self.costs = dict.fromkeys((*COST_KINDS, "pressure_drop"), 0 * self.probability)  # by scenario
 
@@ -74,6 +72,12 @@ class Values:
         except KeyError:
             raise InputError(f'The result lacks some or all of the variable "{name}".') from None
 
+    def optional(self, name: str, table: str) -> np.ndarray:
+        """A variable that only some systems have, and else zeros."""
+        if name in self.result.dispatch:
+            return self.variable(name, table)
+        return np.zeros((len(getattr(self.system, table)), len(self.time), len(self.scenarios)))
+
     def rows(self, table: str, names: np.ndarray) -> np.ndarray:
         return getattr(self.system, table).index.get_indexer(names.ravel())
 
@@ -94,6 +98,15 @@ class Values:
 
 def outside(value: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
     return np.maximum(lower - value, value - upper)
+
+
+def available(limit: np.ndarray, share: np.ndarray) -> np.ndarray:
+    return np.where(share > 0, limit, 0) * share
+
+
+def in_service(rules: Iterable[Rule], share: np.ndarray) -> Iterator[Rule]:
+    """The rules, which do not hold for a component while it is out."""
+    return (rule._replace(violation=np.where(share > 0, rule.violation, 0)) for rule in rules)
 
 
 def before(value: np.ndarray, first: Any) -> np.ndarray:

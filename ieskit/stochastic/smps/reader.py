@@ -3,17 +3,21 @@
 import math
 import operator
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 from ieskit.errors import InputError, did_you_mean
-from ieskit.limits import require_within
+from ieskit.limits import SCALE, allowed, require_draw, require_within
 from ieskit.stochastic.smps.arrays import Changes, Outcome, ScenarioArrays
 from ieskit.stochastic.smps.cards import Card, cards
 from ieskit.stochastic.smps.mps import BOUNDS, DEFAULTS, Mps, bound_limits
 from ieskit.stochastic.two_stage import TwoStage
 from ieskit.support.files import PathLike, expecting, read_text
 from ieskit.support.memory import require_memory, saying_what_to_reduce
+from ieskit.tolerances import PROBABILITY_SLACK
 
 SUFFIXES = {"core": (".cor", ".core", ".mps"), "time": (".tim", ".time"), "stoch": (".sto", ".stoch")}
 RANDOM = ("SCENARIOS", "BLOCKS", "INDEP")
@@ -21,24 +25,61 @@ MODIFIERS = {"REPLACE": lambda _, new: new, "ADD": operator.add, "MULTIPLY": ope
 BYTES_PER_ENTRY = 50  # the least that the model takes, for each entry of the matrix and each scenario
 
 
-def read_smps(path: PathLike) -> TwoStage:
-    """Read FILE.cor, with the .tim and .sto files beside it. The random data may be SCENARIOS, BLOCKS or INDEP."""
-    files = {kind: _sibling(Path(path), suffixes) for kind, suffixes in SUFFIXES.items()}
-    core = Mps(read_text(files["core"]), files["core"].name)
-    if not files["time"].exists() and not files["stoch"].exists():
-        raise InputError(f"{files['core'].name}: this is a plain MPS file. SMPS has a .tim and a .sto file beside it.")
-    with expecting(files["time"], "an SMPS time file"):
-        first_stage = _first_stage(files["time"], core)
-    with expecting(files["stoch"], "an SMPS stochastic file"):
-        factors = _factors(files["stoch"], core)
-    count = math.prod(map(len, factors))
-    size = len(core.entries) + len(core.integer)
-    require_within("scenarios", count, files["stoch"].name)
-    require_within("components × steps × scenarios", count * size, files["stoch"].name)
-    name = Path(path).stem
-    with expecting(files["core"], "a two-stage problem"), saying_what_to_reduce(name, {"scenarios": count}):
-        require_memory(BYTES_PER_ENTRY * count * size)
-        return ScenarioArrays(core, *first_stage, _scenarios(factors), files["stoch"].name).model(name)
+def read_smps(path: PathLike, *, samples: int | None = None, seed: int = 0) -> TwoStage:
+    """Read FILE.cor, with the .tim and .sto files beside it. The random data may be SCENARIOS, BLOCKS or INDEP.
+
+    With `samples`, so many equally likely scenarios are drawn by Latin hypercube sampling, however many there are.
+    """
+    distribution = Distribution(path)
+    return distribution.whole() if samples is None else distribution.sample(samples, seed)
+
+
+def is_smps(path: PathLike) -> bool:
+    return any(Path(path).suffix.lower() in suffixes for suffixes in SUFFIXES.values())
+
+
+class Distribution:
+    """The three files, read but not yet made into scenarios."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.name = Path(path).stem
+        self.files = files = {kind: _sibling(Path(path), suffixes) for kind, suffixes in SUFFIXES.items()}
+        self.core = Mps(read_text(files["core"]), files["core"].name)
+        if not files["time"].exists() and not files["stoch"].exists():
+            hint = "SMPS has a .tim and a .sto file beside it."
+            raise InputError(f"{files['core'].name}: this is a plain MPS file. {hint}")
+        with expecting(files["time"], "an SMPS time file"):
+            self.first_stage = _first_stage(files["time"], self.core)
+        with expecting(files["stoch"], "an SMPS stochastic file"):
+            self.factors = _factors(files["stoch"], self.core)
+
+    def whole(self) -> TwoStage:
+        count = math.prod(map(len, self.factors))
+        if count > (most := allowed("scenarios")):
+            advice = f"Draw some with --samples N, or set {SCALE}=2 to double the limits."
+            raise InputError(f"{self.files['stoch'].name}: too large, with more than {most:,} scenarios. {advice}")
+        return self._model(count, lambda: _scenarios(self.factors))
+
+    def sample(self, samples: int, seed: int) -> TwoStage:
+        require_draw(samples, seed, self.name)
+        for factor in self.factors:
+            chances = [outcome.probability for outcome in factor.values()]
+            if min(chances) < 0 or abs(sum(chances) - 1) > PROBABILITY_SLACK:
+                raise InputError(f"{self.files['stoch'].name}: some probabilities sum to {sum(chances):g}, not to 1.")
+        model = self._model(samples, lambda: _drawn(self.factors, samples, np.random.default_rng(seed)))
+        model.is_sample = True
+        return model
+
+    def _model(self, count: int, scenarios: Callable[[], dict[str, Outcome]]) -> TwoStage:
+        label = self.files["stoch"].name
+        size = len(self.core.entries) + len(self.core.integer)
+        require_within("components × steps × scenarios", count * size, label)
+        with (
+            expecting(self.files["core"], "a two-stage problem"),
+            saying_what_to_reduce(self.name, {"scenarios": count}),
+        ):
+            require_memory(BYTES_PER_ENTRY * count * size)
+            return ScenarioArrays(self.core, *self.first_stage, scenarios(), label).model(self.name)
 
 
 def _sibling(path: Path, suffixes: tuple[str, ...]) -> Path:
@@ -140,9 +181,20 @@ def _scenarios(factors: list[dict[str, Outcome]]) -> dict[str, Outcome]:
     """Listed scenarios keep their names, and combinations are numbered."""
     if len(factors) == 1:
         return factors[0]
-    return {
-        f"s{number}": Outcome(
-            math.prod(part.probability for part in parts), {at: x for part in parts for at, x in part.changes.items()}
-        )
-        for number, parts in enumerate(product(*(factor.values() for factor in factors)), 1)
-    }
+    combinations = enumerate(product(*(factor.values() for factor in factors)), 1)
+    return {f"s{n}": _joined(parts, math.prod(part.probability for part in parts)) for n, parts in combinations}
+
+
+def _drawn(factors: list[dict[str, Outcome]], count: int, rng: np.random.Generator) -> dict[str, Outcome]:
+    """A Latin hypercube: each factor is drawn once from each of `count` equally likely slices, in a random order."""
+    columns = []
+    for factor in factors:
+        outcomes = list(factor.values())
+        cumulative = np.cumsum([outcome.probability for outcome in outcomes])
+        shares = (rng.permutation(count) + rng.random(count)) / count
+        columns.append([outcomes[n] for n in np.searchsorted(cumulative / cumulative[-1], shares, side="right")])
+    return {f"s{n}": _joined(parts, 1 / count) for n, parts in enumerate(zip(*columns, strict=True), 1)}
+
+
+def _joined(parts: tuple[Outcome, ...], probability: float) -> Outcome:
+    return Outcome(probability, {at: value for part in parts for at, value in part.changes.items()})
