@@ -12,6 +12,7 @@ from ieskit.solvers.program import Program, Solution, typical_cost
 
 MOST_FILL = 10  # times a program's own entries: with more in its dense rows, the network is quicker as it is stated
 PENALTY = 100  # times the typical cost: a column that is so dear is seldom used
+WORTH_PRESOLVING = 100_000  # entries, rows and columns
 INFEASIBLE = Solution("infeasible", bound=np.inf)
 
 
@@ -75,7 +76,8 @@ def _row_by_row(
         return None
     order = np.flatnonzero(~is_waiting & ~condensed.defining)
     stated = condensed.rows(program, order).columns(columns)
-    solver = Highs(stated, presolve="off")  # little is left for it, and its memory grows with the square of a row
+    # The memory of presolving grows with the square of a dense row, and on a small program it does not pay.
+    solver = Highs(stated, presolve="choose" if not condensed and stated.extent > WORTH_PRESOLVING else "off")
     entries = stated.matrix.nnz
     x = np.zeros(len(columns))
     while entries <= MOST_FILL * program.matrix.nnz:

@@ -187,7 +187,10 @@ class Problem:
 
     def round_up(self, fractional: np.ndarray) -> np.ndarray | None:
         """A cautious commitment: on wherever `fractional` is above zero. None if the decisions are not all binary."""
-        return self.nearest(1.0 * (fractional[: self.size] > INTEGRALITY), upwards=True) if self.binary.all() else None
+        if not self.binary.all():
+            return None
+        on = 1.0 * (fractional[: self.size] > INTEGRALITY)
+        return on if self.complete(on) is not None else self.nearest(on, upwards=True)
 
     def nearest(self, target: np.ndarray, *, upwards: bool = False) -> np.ndarray | None:
         """The commitment nearest to `target` that keeps the first-stage rules, such as minimum times.
