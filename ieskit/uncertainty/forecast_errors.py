@@ -28,8 +28,8 @@ class ForecastErrors:
 
     `forecasts` and `outcomes` are each a CSV file, a DataFrame or a list of them, with the time and a column in MW for
     each site. Finer outcomes are averaged to the forecasts' step, and gaps do no harm. `capacity` has the most that
-    some sites can make, by name. A system's farms bring their own. With a date or a step `until`, only the history before
-    that is used, so that a test on later days is fair.
+    some sites can make, by name. A system's farms bring their own. With a date or a step `until`, only the history
+    before that is used, so that a test on later days is fair.
     """
 
     def __init__(

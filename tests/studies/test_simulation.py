@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from systems import one_bus, shared, wind
+from systems import one_bus, one_pipe, shared, wind
 
 import ieskit
 from ieskit.cli import main
@@ -110,6 +110,18 @@ def test_actual_files_go_by_their_timestamps_and_a_unit_may_trip(doubtful, tmp_p
     (tmp_path / "unit_max.csv").write_text("time,U1\n1,100\n2,0\n")
     found = ieskit.simulate(doubtful.replace(start="2031-01-01 01:00"), tmp_path, workers=1)
     assert found.cost == pytest.approx(2 * 100 + 20 * 90 + 40 * 10 + 40 * 70) and ieskit.check(found.result).passed
+
+
+def test_a_unit_that_is_cut_off_from_its_gas_runs_on_linepack_and_then_trips():
+    """Its half of the pipe holds 2 kSm³ for each bar, so 10 in all. At its least output it burns 8 an hour."""
+    gas = one_pipe([0, 0, 0], high=(30, 60), low=(30, 60))
+    nodes = gas.gas_nodes.assign(pressure_initial=[35, 35])
+    parts = {"gas_nodes": nodes, "pipes": gas.pipes, "wells": gas.wells, "unserved_gas_cost": 1000, "linepack_final": 0}
+    system = one_bus([{"p_min": 40, "gas_node": "B", "gas_per_mwh": 0.2}], [40, 40, 40], **parts)
+    found = ieskit.simulate(system, {"pipe_availability": {"time": [1, 2, 3], "P": 0}}, workers=1)
+    np.testing.assert_allclose(found.result.dispatch["power"].squeeze(), [40, 0, 0], atol=1e-3)
+    assert found.cost == pytest.approx(20 * 40 + 1000 * 80, rel=1e-5) and found.days.fuel_trips.item() == 2
+    assert ieskit.check(found.result).failed == []
 
 
 MEASURED = {"00:30": 99, "01:00": 20, "01:30": 40, "02:00": 60, "02:30": 60}

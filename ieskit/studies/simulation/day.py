@@ -21,11 +21,16 @@ from ieskit.result import Result
 from ieskit.stochastic.compile import Compiled
 from ieskit.stochastic.decisions import as_vector
 from ieskit.studies.simulation.actual import Values, as_known_in_turn
+from ieskit.studies.simulation.fuel import starved_units, with_spare_wells
 from ieskit.studies.simulation.policy import Policy
 from ieskit.studies.store import code, digest
 from ieskit.support.timestamps import TIMESTAMP
 from ieskit.system.system import System
 from ieskit.uncertainty.forecast_errors import ForecastErrors
+
+
+class _NoDispatch(IeskitError):
+    """A step cannot be dispatched at the commitment."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,10 +70,32 @@ class Day:
             raise IeskitError(f"Day {self.number} has no plan: its solve ended as {plan.status}.\n{plan.message}")
         result = self._dispatched(plan, settings["gap"])
         figures = {"plan_status": plan.status, "plan_gap": plan.gap, "plan_seconds": plan.seconds}
+        shares = (system.array("unit_availability") for system in (result.energy_system(), self.realised))
+        figures["fuel_trips"] = int(np.less(*shares).sum())
         history = pd.DataFrame([{"iteration": self.number} | figures]).astype({"plan_gap": float})
         return replace(result, strategy=plan.strategy, history=history, seconds=time.time() - started)
 
     def _dispatched(self, plan: Result, gap: float) -> Result:
+        """Each new attempt only adds trips, and each trip follows from what was known in its step."""
+        try:
+            return self._in_turn(plan, gap)
+        except _NoDispatch:
+            if not (self.forecast.units.gas_per_mwh > 0).any():
+                raise
+        day = replace(self, forecast=with_spare_wells(self.forecast))
+        while (starved := starved_units(self.forecast, (result := day._in_turn(plan, gap)).dispatch)) is not None:
+            if not starved.any():
+                raise _NoDispatch(f"On day {self.number}, the gas network cannot keep its limits, even with load shed.")
+            availability = day.realised.array("unit_availability") * ~starved
+            day = replace(
+                day,
+                actual=day.actual | {"unit_availability": availability},
+                realised=day.realised.replace(unit_availability=availability),
+            )
+        dispatch = result.dispatch.sel(well=self.realised.wells.index.to_numpy())
+        return replace(result, dispatch=dispatch if len(self.realised.wells) else dispatch.drop_dims("well"))
+
+    def _in_turn(self, plan: Result, gap: float) -> Result:
         """A rule that was held back joins the model once a step has broken it, and then the day begins again."""
         steps = range(self.realised.time[0], self.realised.time[-1] + 1)
         model = self.build(as_known_in_turn(self.forecast, self.actual, steps))
@@ -79,9 +106,9 @@ class Day:
             first_stage = problem.complete(as_vector(model, plan.decisions) / problem.units)
             solutions = [] if first_stage is None else dispatch_in_turn(problem, first_stage, gap)
             if first_stage is None or len(solutions) < len(steps):
-                raise IeskitError(
+                raise _NoDispatch(
                     f"On day {self.number}, time {steps[len(solutions)]} has no dispatch at the commitment, even with "
-                    "load shed. A gas-fired unit may lack its least fuel, or a store be unable to reach its last level."
+                    "load shed. A store may be unable to reach its last level, or a well to place its least output."
                 )
             in_turn = as_result(model, labelled(compiled, Dispatch.of(problem, first_stage, solutions)))
             if not sum(add(in_turn.dispatch) for add in model.held_back):

@@ -61,6 +61,8 @@ class Simulation:
         lines = [f"{self.result.name}, realised over {count} day{'s' * (count > 1)}", "", text]
         cut_short = self.days[self.days.plan_status == "time_limit"].groupby("policy").size()
         lines += [f"\n{name}: the time ran out on {days} of its plans." for name, days in cut_short.items()]
+        trips = self.days.fuel_trips.groupby("policy").sum()
+        lines += [f"\n{name}: units tripped for lack of gas, in {n} steps in all." for name, n in trips.items() if n]
         return "\n".join(lines + [f"\n{name} failed. {why}" for name, why in self.failures.items()])
 
 
@@ -86,6 +88,10 @@ def joined(days: list[Result], system: System) -> Result:
         return xr.concat([array.drop_vars(TIMESTAMP, errors="ignore") for array in arrays], "time")
 
     names = [name for name in days[0].dispatch if all(name in day.dispatch for day in days)]
+    if any(day.history.fuel_trips.any() for day in days):
+        system = system.replace(
+            unit_availability=in_a_row([d.energy_system().array("unit_availability") for d in days])
+        )
     costs = pd.concat([day.costs for day in days], axis=1).sum(axis=1)
     return replace(
         days[0],
