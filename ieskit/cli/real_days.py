@@ -165,7 +165,9 @@ def simulate(case: options.Case, actual: tuple[str, ...], policies: tuple[str, .
 
 def _policy(text: str, strategy: str) -> tuple[str, "ieskit.Policy"]:
     name, colon, pairs = text.rpartition(":")
-    given = {"strategy": strategy} | options.parse_pairs([pair for pair in pairs.split(",") if pair.strip()])
+    given: dict[str, Any] = {"strategy": strategy} | options.parse_pairs(
+        [pair for pair in pairs.split(",") if pair.strip()]
+    )
     own = {field.name for field in fields(ieskit.Policy)} - {"rule", "options"}
     policy = ieskit.Policy(**{key: given.pop(key) for key in own & given.keys()}, options=given)
     return name if colon else text, policy

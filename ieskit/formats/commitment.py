@@ -47,8 +47,7 @@ def as_commitment(given: Any, system: System) -> xr.DataArray:
     for header in frame.columns.difference(steps):
         if header.isdigit():
             source.complain(f"the case has no time {header}.")
-    if source.problems:
-        raise InputError(*source.problems)
+    source.require_sound()
 
     names = pd.Index(typed(frame["unit"], UNIT, source))
     units = system.units.index
@@ -59,6 +58,5 @@ def as_commitment(given: Any, system: System) -> xr.DataArray:
     for unit in units.difference(names):
         source.complain(f'there is no row for unit "{unit}".')
     states = np.column_stack([typed(frame[step], STATE, source, f"column {step}") for step in steps])
-    if source.problems:
-        raise InputError(*source.problems)
+    source.require_sound()
     return xr.DataArray(states[names.get_indexer(units)].astype(int), [units.rename("unit"), system.time])

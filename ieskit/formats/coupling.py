@@ -79,8 +79,7 @@ def couple_by_link_file(joined: Reading, data: dict[str, Any], path: Path) -> No
 def _table(joined: Reading, name: str) -> pd.DataFrame:
     source = joined.sources.get(name, Source(name))
     table = typed_table(joined.parts.get(name, {}), TABLES[name], source)
-    if source.problems:
-        raise InputError(*source.problems)
+    source.require_sound()
     return table
 
 
@@ -91,8 +90,7 @@ def _couple(joined: Reading, links: pd.DataFrame, source: Source) -> None:
         for position in np.flatnonzero(~links[column].isin(known)):
             name = links[column].iloc[position]
             source.complain(f'there is no {column} "{name}".{did_you_mean(name, known)}', position)
-    if source.problems:
-        raise InputError(*source.problems)
+    source.require_sound()
     links = links.set_index("unit")
     units.update(links[["gas_node", "gas_per_mwh", "marginal_cost"]])
     kept = links.index[links.marginal_cost.isna() & (units.marginal_cost[links.index] > 0)]

@@ -14,7 +14,7 @@ from ieskit.formats.csv_table import HEADER_WITHIN, parse_csv
 from ieskit.support.files import read_text
 from ieskit.support.moments import moment
 from ieskit.support.timestamps import timestamps_of
-from ieskit.system.cells import Source, as_frame, header_key, typed
+from ieskit.system.cells import NO_NUMBER, Source, as_frame, header_key, typed
 from ieskit.system.schema import SERIES
 from ieskit.system.spec import TIME, Column
 from ieskit.system.steps import number_steps
@@ -60,26 +60,27 @@ def _typed(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     frame = frame.set_axis([header_key(h) if header_key(h) in (*PERIODS, "scenario") else h for h in headers], axis=1)
     for header in frame.columns[frame.columns.duplicated()].unique():
         source.complain(f'there are two columns "{header}".')
-    _require_sound(source)
+    source.require_sound()
     if "scenario" in frame and frame.pop("scenario").nunique() > 1:
         raise InputError(f"{source.label}: it has several scenarios, and must have one value for each time.")
     index, frame = _by_period(frame, source) if set(PERIODS) <= set(frame) else _by_time(frame, source)
     twice = "this time comes twice. If the clocks changed, give the timestamps their zone."
     source.complain_where(index.duplicated(), twice)
-    sites = [header for header in frame if header and not header.startswith("Unnamed: ")]
-    values = {site: typed(frame[site], VALUE, source, f"column {site}") for site in sites}
-    _require_sound(source)
+    columns = {header: _quickly(frame[header]) for header in frame if header and not header.startswith("Unnamed: ")}
+    sites = [header for header, cells in columns.items() if cells.dtype.kind in "fi" or not _holds_remarks(cells)]
+    values = {site: typed(columns[site], VALUE, source, f"column {site}") for site in sites}
+    source.require_sound()
     return pd.DataFrame(values, index).sort_index()
 
 
 def _by_period(frame: pd.DataFrame, source: Source) -> tuple[pd.Index, pd.DataFrame]:
-    parts = {name: typed(frame[name], TIME, source, name) for name in PERIODS}
-    _require_sound(source)
+    parts = {name: typed(_quickly(frame[name]), TIME, source, name) for name in PERIODS}
+    source.require_sound()
     period = parts.pop("period")
     days = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
     source.complain_where(days.isna(), "Year, Month and Day are not a date.")
     source.complain_where(period < 1, "Period counts from 1.")
-    _require_sound(source)
+    source.require_sound()
     since_midnight = pd.to_timedelta((period - 1) / period.max(), "D").round("s")
     return pd.DatetimeIndex(days + since_midnight), frame.drop(columns=list(PERIODS))
 
@@ -90,17 +91,24 @@ def _by_time(frame: pd.DataFrame, source: Source) -> tuple[pd.Index, pd.DataFram
     frame = frames["settings"]
     if "time" not in frame:
         raise InputError(f'{source.label}: there is no column "time".')
-    _require_sound(source)
+    source.require_sound()
     steps = typed(frame["time"], TIME, source)
-    _require_sound(source)
+    source.require_sound()
     index = pd.Index(steps.astype(int))
     is_dated = start is not None and isinstance(moment(start), datetime)
     return timestamps_of(index, str(start), step_hours) if is_dated else index, frame.drop(columns="time")
 
 
-def _require_sound(source: Source) -> None:
-    if source.problems:
-        raise InputError(*source.problems)
+def _quickly(cells: pd.Series) -> pd.Series:
+    """A long column that holds only plain numbers need not be read cell by cell."""
+    numbers = pd.to_numeric(cells, errors="coerce")
+    return numbers if numbers.notna().all() else cells
+
+
+def _holds_remarks(cells: pd.Series) -> bool:
+    """Words, and no number. An empty column is a site without values."""
+    has_words = cells.dropna().map(lambda cell: str(cell).strip().lower() not in NO_NUMBER).any()
+    return bool(has_words and pd.to_numeric(cells, errors="coerce").isna().all())
 
 
 def spacing(frames: list[pd.DataFrame]) -> Any:

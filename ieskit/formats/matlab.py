@@ -42,8 +42,7 @@ class Matrix:
             cells = (row[position] if len(row) > position else 0 for row in self.rows)
             wrong = [isinstance(cell, str) or math.isnan(cell) for cell in cells]
             source.complain_where(wrong, f"{name} is not a number.")
-        if source.problems:
-            raise InputError(*source.problems)
+        source.require_sound()
         frame = pd.DataFrame(
             [(row + [np.nan] * len(names))[: len(names)] for row in self.rows], self.lines, list(names)
         )

@@ -95,8 +95,7 @@ def _add_units(reading: Reading, fields: dict[str, Any], isolated: pd.Series) ->
     g = _in_service(reading, g, "G", (g.status > 0) & ~g.bus.isin(isolated))
     source = fields["gen"].source(g)
     source.complain_where(np.isinf(g.p_min), "Pmin must be finite.")
-    if source.problems:
-        raise InputError(*source.problems)
+    source.require_sound()
     units, bent = [], []
     for row, bus in zip(g.itertuples(), ids(g.bus), strict=True):
         drawn = max(-row.p_min, 0)  # a dispatchable load is its greatest load, and a unit that takes some off

@@ -106,8 +106,7 @@ def _settings(label: str, text: str) -> dict[str, Any]:
         raise InputError(f'{label}: it needs one column "setting" and one column "value".')
     keys = frame["setting"].map(header_key)
     source.complain_where(keys.duplicated(), 'the setting "{}" comes twice.', keys)
-    if source.problems:
-        raise InputError(*source.problems)
+    source.require_sound()
     plain: dict[str, Any] = {}
     sections: dict[str, Any] = {}
     for key, value in zip(keys, frame["value"], strict=True):

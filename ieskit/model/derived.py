@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ieskit.stochastic.statement import Statement
+from ieskit.system.networks import lost_load_price
 from ieskit.system.schema import NETWORKS, STORES
 from ieskit.system.system import System
 
@@ -20,7 +21,7 @@ def prices(system: System, duals: dict[str, xr.DataArray]) -> dict[str, xr.DataA
         if len(getattr(system, table)) and (dual := duals.get(f"{carrier}_balance")) is not None:
             price = dual / system.step_hours
             if carrier in NETWORKS:  # More load may also be shed, so no price is above that of shedding.
-                shedding = system.dataset(table).unserved_cost.fillna(getattr(system, f"unserved_{carrier}_cost") or 0)
+                shedding = lost_load_price(system, carrier)
                 price = price.clip(max=shedding.where(system.array(f"{carrier}_load") >= 0, np.inf))
             found[f"{carrier}_price"] = price
     if "non_spinning_price" in found:  # spinning reserve counts for both requirements

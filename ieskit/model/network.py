@@ -5,6 +5,7 @@ from typing import Any
 import xarray as xr
 
 from ieskit.model.builder import Builder
+from ieskit.system.networks import lost_load_price
 
 
 def add_shedding(m: Builder, carrier: str, nodes: xr.Dataset) -> None:
@@ -12,7 +13,7 @@ def add_shedding(m: Builder, carrier: str, nodes: xr.Dataset) -> None:
     name = f"unserved_{carrier}"
     unserved = m.variable(name, nodes, 0, m.system.array(f"{carrier}_load").clip(min=0))
     m.supply(carrier, nodes[dim], unserved)
-    m.cost(name, nodes.unserved_cost.fillna(getattr(m.system, f"{name}_cost") or 0) * unserved)
+    m.cost(name, lost_load_price(m.system, carrier) * unserved)
 
 
 def add_balance(m: Builder, carrier: str, nodes: xr.Dataset) -> Any:

@@ -120,7 +120,7 @@ def confidence(
     rows = []
     for number in range(1, batches + 1):
         model = drawn(samples)
-        row = {"schedule": cost_on(model), "lower_bound": solved(model).lower_bound}
+        row: dict[str, Any] = {"schedule": cost_on(model), "lower_bound": solved(model).lower_bound}
         rows.append(row | {"test": cost_on(drawn(test_samples // batches))})
         if progress:
             words = "the bound is {lower_bound:,.2f}, and the schedule costs {schedule:,.2f}".format(**row)

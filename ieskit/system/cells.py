@@ -40,6 +40,11 @@ class Source:
         theirs = [origin for column, origin in self.origins.items() if re.search(rf"\b{column}\b", text)]
         self.problems.append(f"{place}: {text}" + f" That comes from {' and '.join(theirs)}." * bool(theirs))
 
+    def require_sound(self) -> None:
+        """Raise the problems that have been noted, if there are any."""
+        if self.problems:
+            raise InputError(*self.problems)
+
     def warn(self, text: str) -> None:
         if not self.is_known:
             warnings.warn(f"{self.label}: {text}", InputWarning, stacklevel=2)

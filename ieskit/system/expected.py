@@ -16,6 +16,11 @@ def has_failure_rates(system: System) -> bool:
     return any(np.isfinite(getattr(system, table).mttf).any() for table in AVAILABILITY)
 
 
+def without_failure_rates(system: System) -> System:
+    """For a system whose outages are now given."""
+    return system.replace(**{name: getattr(system, name).assign(mttf=np.nan, mttr=np.nan) for name in AVAILABILITY})
+
+
 def expected_values(system: System, series: str) -> xr.DataArray:
     """The mean over the scenarios. Of an availability it is the median, as a rare outage is no slight derating."""
     values = system.array(series)

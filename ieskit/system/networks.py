@@ -1,10 +1,18 @@
-"""Which nodes of a network hang together."""
+"""The nodes of a network: which hang together, and what their load is worth."""
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 import xarray as xr
 from scipy.sparse.csgraph import connected_components
+
+from ieskit.system.schema import NETWORKS
+from ieskit.system.system import System
+
+
+def lost_load_price(system: System, carrier: str) -> xr.DataArray:
+    """For each node, its own `unserved_cost` or else the case's."""
+    return system.dataset(NETWORKS[carrier]).unserved_cost.fillna(getattr(system, f"unserved_{carrier}_cost") or 0)
 
 
 def ends(nodes: pd.Index, *branches: pd.DataFrame) -> np.ndarray:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.errors import some
-from ieskit.system.networks import islands
+from ieskit.system.networks import islands, lost_load_price
 from ieskit.system.schema import STORES
 from ieskit.system.system import System
 
@@ -54,7 +54,7 @@ def _power(system: System) -> Iterator[str]:
 
 def _units(system: System) -> Iterator[str]:
     u = system.units
-    shedding = system.buses.unserved_cost.fillna(system.unserved_power_cost or 0).reindex(u.bus).to_numpy()
+    shedding = lost_load_price(system, "power").to_series().reindex(u.bus).to_numpy()
     is_on = (u.initial_hours > 0) | (u.initial_output > 0)
     for wrong, words in (
         (u.start_up_ramp < u.p_min, "can never start, as start_up_ramp is below p_min."),

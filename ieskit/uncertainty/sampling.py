@@ -6,7 +6,7 @@ import xarray as xr
 
 from ieskit.errors import require
 from ieskit.limits import require_draw
-from ieskit.system.expected import has_failure_rates, varying
+from ieskit.system.expected import has_failure_rates, varying, without_failure_rates
 from ieskit.system.schema import AVAILABILITY
 from ieskit.system.system import System
 from ieskit.uncertainty.failures import draw_outages
@@ -45,8 +45,8 @@ def sample(system: System, samples: int, *, seed: int | None = None) -> System:
     for table, series in AVAILABILITY.items():
         if (outages := draw_outages(system, table, rng)) is not None:
             changes[series] = _where_not_whole(system.array(series) * outages)
-            changes[table] = getattr(system, table).assign(mttf=np.nan, mttr=np.nan)
-    return system.replace(curves_drawn=samples, **changes)
+    system = system.replace(curves_drawn=samples, **changes)
+    return without_failure_rates(system) if changes else system
 
 
 def with_fewer_scenarios(system: System, count: int) -> System:

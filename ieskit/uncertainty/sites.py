@@ -59,7 +59,7 @@ def shared_out(system: System, sites: dict[str, Site], values: xr.DataArray) -> 
     changed = {}
     for series in _series_of(sites):
         expected = expected_values(system, series)
-        dim = expected.dims[0]
+        dim = str(expected.dims[0])
         changed[series] = new = expected.broadcast_like(values.isel(site=0, drop=True)).transpose(dim, ...).copy()
         for name, site in sites.items():
             if site.series == series:

@@ -75,7 +75,9 @@ def test_files_as_people_keep_them_give_the_same_history(history, errors, tmp_pa
     pd.DataFrame(days, STAMPS).join(forecasts).to_csv(tmp_path / "forecasts.csv", index=False)
     halves = pd.concat([outcomes - 1, (outcomes + 1).shift(freq="30min")])
     for site in halves:
-        halves[[site]].to_csv(tmp_path / f"{site}.csv", sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
+        halves[[site]].assign(remarks="checked").to_csv(
+            tmp_path / f"{site}.csv", sep=";", decimal=",", date_format="%d.%m.%Y %H:%M"
+        )
     again = ieskit.ForecastErrors(tmp_path / "forecasts.csv", [tmp_path / "F.csv", tmp_path / "north.csv"])
     pd.testing.assert_frame_equal(again.outcomes, errors.outcomes)
     pd.testing.assert_frame_equal(again.forecasts, errors.forecasts)

@@ -12,7 +12,7 @@ import pandas as pd
 from ieskit.errors import InputError
 from ieskit.formats.csv_table import parse_csv
 from ieskit.formats.reading import Reading
-from ieskit.formats.rts_gmlc.sheets import Row, as_label, find, read_rows, require_sound
+from ieskit.formats.rts_gmlc.sheets import Row, as_label, find, read_rows
 from ieskit.limits import require_within
 from ieskit.support.files import read_text
 from ieskit.support.moments import moment
@@ -143,10 +143,10 @@ class _File:
             period = self._whole("period")
             most = DAY / step.total_seconds()
             self.source.complain_where((period < 1) | (period > most), f"Period must be from 1 to {most:g}.")
-            require_sound(self.source)
+            self.source.require_sound()
             stamps = pd.DatetimeIndex(days + (period - 1) * step)
         self.source.complain_where(stamps.duplicated() & stamps.notna(), "this time comes twice.")
-        require_sound(self.source)
+        self.source.require_sound()
         self.rows = stamps.get_indexer(steps.normalize() if self.is_by_day else steps)
         if (self.rows < 0).any():
             span = " It runs from {} to {}.".format(*as_text(stamps.sort_values()[[0, -1]])) if len(stamps) else ""
@@ -170,5 +170,5 @@ class _File:
             raise InputError(f'{self.source.label}: there {count} "{header}".')
         source = Source(self.source.label, list(np.array(self.source.rows)[rows]))
         numbers = typed(self.cells.iloc[rows, found[0]], spec, source, f'"{self.cells.columns[found[0]]}"')
-        require_sound(source)
+        source.require_sound()
         return numbers

@@ -83,14 +83,9 @@ def read_rows(folder: Path, name: str, key: str, *, required: bool = True) -> li
     headers = {header_key(header): header for header in frame.columns}
     if len(headers) < len(frame.columns):
         source.complain(f'there are two columns "{frame.columns[frame.columns.map(header_key).duplicated()][0]}".')
-    require_sound(source)
+    source.require_sound()
     lines = zip(source.rows or [], frame.to_numpy(), strict=True)
     return [Row(path.name, line, headers, cells, header_key(key)) for line, cells in lines]
-
-
-def require_sound(source: Source) -> None:
-    if source.problems:
-        raise InputError(*source.problems)
 
 
 def add_table(reading: Reading, name: str, records: list[tuple[Row, dict]], origins: dict[str, str]) -> None:

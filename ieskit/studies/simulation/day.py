@@ -70,8 +70,8 @@ class Day:
             raise IeskitError(f"Day {self.number} has no plan: its solve ended as {plan.status}.\n{plan.message}")
         result = self._dispatched(plan, settings["gap"])
         figures = {"plan_status": plan.status, "plan_gap": plan.gap, "plan_seconds": plan.seconds}
-        shares = (system.array("unit_availability") for system in (result.energy_system(), self.realised))
-        figures["fuel_trips"] = int(np.less(*shares).sum())
+        has_tripped = result.energy_system().array("unit_availability") < self.realised.array("unit_availability")
+        figures["fuel_trips"] = int(has_tripped.sum())
         history = pd.DataFrame([{"iteration": self.number} | figures]).astype({"plan_gap": float})
         return replace(result, strategy=plan.strategy, history=history, seconds=time.time() - started)
 
@@ -100,10 +100,11 @@ class Day:
         steps = range(self.realised.time[0], self.realised.time[-1] + 1)
         model = self.build(as_known_in_turn(self.forecast, self.actual, steps))
         model.risk = None
+        decisions = {name: plan.dispatch[name] for name in plan.first_stage}
         while True:
             compiled = Compiled(model)
             problem = compiled.problem
-            first_stage = problem.complete(as_vector(model, plan.decisions) / problem.units)
+            first_stage = problem.complete(as_vector(model, decisions) / problem.units)
             solutions = [] if first_stage is None else dispatch_in_turn(problem, first_stage, gap)
             if first_stage is None or len(solutions) < len(steps):
                 raise _NoDispatch(

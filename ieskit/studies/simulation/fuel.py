@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ieskit.system.networks import lost_load_price
 from ieskit.system.system import System
 from ieskit.tolerances import CHECK_QUANTITY
 
@@ -19,8 +20,8 @@ def with_spare_wells(system: System) -> System:
     units = system.units[system.units.gas_per_mwh > 0]
     nodes = units.gas_node.unique()
     names = pd.Index([SPARE + node for node in nodes], name="name")
-    of_power = system.buses.unserved_cost.fillna(system.unserved_power_cost or 0).max() / units.gas_per_mwh.min()
-    of_gas = system.gas_nodes.unserved_cost.fillna(system.unserved_gas_cost or 0).max()
+    of_power = lost_load_price(system, "power").max().item() / units.gas_per_mwh.min()
+    of_gas = lost_load_price(system, "gas").max().item()
     prices = DEARER * max(of_power, of_gas, 1) * np.linspace(2, 1, len(system.time))
     spare = pd.DataFrame({"gas_node": nodes, "production_min": 0, "production_max": np.inf, "cost": 0}, names)
     costs = system.array("well_cost").to_pandas().T.assign(**dict.fromkeys(names, prices))

@@ -103,5 +103,7 @@ def joined(days: list[Result], system: System) -> Result:
         dispatch=xr.Dataset({name: in_a_row([day.dispatch[name] for day in days]) for name in names}),
         history=pd.concat([day.history for day in days], ignore_index=True),
         seconds=sum(day.seconds for day in days),
-        **{name: in_a_row([getattr(day, name) for day in days]) for name in ("commitment", "directions", "either_way")},
+        commitment=in_a_row([day.commitment for day in days]),
+        directions=in_a_row([day.directions for day in days]),
+        either_way=in_a_row([day.either_way for day in days]),
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from ieskit.engine.registry import find
 from ieskit.errors import require
 from ieskit.system.expected import expected_system, expected_values
+from ieskit.system.networks import lost_load_price
 from ieskit.system.system import System
 from ieskit.uncertainty.forecast_errors import ForecastErrors
 from ieskit.uncertainty.sampling import sample, with_fewer_scenarios
@@ -81,12 +82,12 @@ class Policy:
         zone_of = system.buses.reserve_zone
         if (zone_of == "").all():
             zone_of = pd.Series(zones.index[0], zone_of.index)
-        load = expected_values(system, "power_load").to_pandas().clip(lower=0)
+        load = expected_values(system, "power_load").clip(min=0).to_pandas()
         wind = expected_values(system, "wind").to_pandas().set_axis(system.wind_farms.bus)
         by_bus = pd.concat([self.reserve * load, self.wind_reserve * wind])
         more = by_bus.groupby(zone_of[by_bus.index].to_numpy()).sum().reindex(zones.index, fill_value=0.0).T
         if "reserve_requirement" in system.tables:
             more = system.reserve_requirement.add(more)
-        lost_load = system.buses.unserved_cost.fillna(system.unserved_power_cost or 0).min()
+        lost_load = lost_load_price(system, "power").to_series().min()
         zones = zones.assign(shortfall_cost=zones.shortfall_cost.astype(float).fillna(SHORTFALL * lost_load))
         return system.replace(reserve_zones=zones.rename_axis("name"), reserve_requirement=more)

@@ -20,7 +20,8 @@ from ieskit.studies.simulation.outcome import Simulation, figures_of, joined, ta
 from ieskit.studies.simulation.policy import Policy
 from ieskit.studies.tasks import Tasks
 from ieskit.support.files import PathLike
-from ieskit.system.expected import expected_system
+from ieskit.system.expected import expected_system, without_failure_rates
+from ieskit.system.networks import lost_load_price
 from ieskit.system.system import System
 from ieskit.uncertainty.forecast_errors import ForecastErrors
 from ieskit.wind.scenarios import with_scenarios
@@ -143,10 +144,10 @@ class _Study:
         self.actual = actual_values(with_scenarios(system), actual, self.steps)
         system, self.actual = as_derating(system, self.actual)
         # Too much power has to go somewhere too, or a windy night would end the simulation.
-        lost_load = system.buses.unserved_cost.fillna(system.unserved_power_cost or 0)
+        lost_load = lost_load_price(system, "power").to_series()
         system = system.replace(buses=system.buses.assign(surplus_cost=system.buses.surplus_cost.fillna(lost_load)))
         self.case = with_a_start(system, windows[0][1], build)
-        self.forecast = without_reserve(expected_system(with_scenarios(self.case)))
+        self.forecast = without_reserve(without_failure_rates(expected_system(with_scenarios(self.case))))
         came = {name: values.combine_first(self.forecast.array(name)) for name, values in self.actual.items()}
         self.realised = self.forecast.replace(**came)
 
