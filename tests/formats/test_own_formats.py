@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from systems import assert_same
 
 import ieskit
-from ieskit.system.schema import SERIES, TABLES
+from ieskit.system.schema import AVAILABILITY, SERIES, TABLES
 
 NAMES = [
     "001",
@@ -73,6 +73,10 @@ def systems(draw):
     for table in draw(st.sets(st.sampled_from(["links", "batteries", "chp", "valves", "unit_cost", "pipes"]))):
         parts[table] = None
     parts["battery_inflow"] = None if parts["batteries"] is None else parts["battery_inflow"]
+    parts["pipe_availability"] = None if parts["pipes"] is None else parts["pipe_availability"]
+    for table in ("lines", "wells", "compressors"):  # the second may have no limit, of which there is no share
+        parts[AVAILABILITY[table]].pop(names[table][1])
+    parts["well_availability"][names["wells"][0]] = 0
     parts["wells"] = parts["wells"].assign(production_max=np.inf, CO2=[rng.random(), None], owner=["=a", "007"])
     start = draw(st.sampled_from([None, "06:00", "2030-03-04 23:00", "2030-03-04 05:30+01:00"]))
     prices = {f"unserved_{carrier}_cost": rng.random() for carrier in ("power", "gas", "heat")}
