@@ -18,9 +18,12 @@ LIMITS = {
 SCALE = "IESKIT_LIMIT_SCALE"  # the environment variable that multiplies them all
 
 
-def require_within(limit: str, size: float, label: object) -> None:
+def require_within(limit: str, size: float, label: object, advice: str = "") -> None:
     if size > (most := allowed(limit)):
-        raise InputError(f"{label}: too large, with more than {most:,} {limit}. Set {SCALE}=2 to double the limits.")
+        remedy = f"{advice}, or set" if advice else "Set"
+        raise InputError(
+            f"{label}: too large, with more than {most:,} {limit}. {remedy} {SCALE}=2 to double the limits."
+        )
 
 
 def require_draw(samples: int, seed: int, label: object) -> None:

@@ -108,7 +108,9 @@ def model(
 
 def system_or_smps(case: Case, changes: Sequence[str]) -> "ieskit.System | str":
     """An SMPS problem comes back as the name of its file."""
-    if Path(case.items[0]).suffix.lower() not in (".cor", ".core", ".mps", ".tim", ".time", ".sto", ".stoch"):
+    from ieskit.stochastic.smps.reader import is_smps
+
+    if not is_smps(case.items[0]):
         return system(case, changes)
     if changes or len({Path(item).with_suffix("") for item in case.items}) > 1:
         raise click.UsageError("An SMPS problem is read on its own, and --set is not for it.")

@@ -58,14 +58,17 @@ def _solve(program: Program, is_waiting: np.ndarray, deadline: float) -> Solutio
 def _penalties_last(program: Program, is_waiting: np.ndarray, deadline: float) -> Solution | None:
     """Penalties would be a large part of each dense row. So they stay at 0, unless the prices then call for one."""
     condensed = Condensed(program)
-    is_penalty = (program.lower == 0) & (program.cost > PENALTY * typical_cost(program.cost))
-    if condensed and is_penalty.any():
+    if condensed and (is_penalty := _are_penalties(program)).any():
         found = _row_by_row(program, condensed, ~condensed.gone & ~is_penalty, is_waiting, deadline)
         if found is None:
             return None
         if found.x is not None and (program.cost >= program.matrix.T @ found.duals)[is_penalty].all():
             return found
     return _row_by_row(program, condensed, ~condensed.gone, is_waiting, deadline)
+
+
+def _are_penalties(program: Program) -> np.ndarray:
+    return (program.lower == 0) & (program.cost > PENALTY * typical_cost(program.cost))
 
 
 def _row_by_row(

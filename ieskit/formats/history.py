@@ -14,7 +14,7 @@ from ieskit.formats.csv_table import HEADER_WITHIN, parse_csv
 from ieskit.support.files import read_text
 from ieskit.support.moments import moment
 from ieskit.support.timestamps import timestamps_of
-from ieskit.system.cells import NO_NUMBER, Source, as_frame, header_key, typed
+from ieskit.system.cells import NO_NUMBER, Source, as_frame, header_key, is_unnamed, typed, with_headers
 from ieskit.system.schema import SERIES
 from ieskit.system.spec import TIME, Column
 from ieskit.system.steps import number_steps
@@ -57,16 +57,15 @@ def _typed(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     if frame.empty:
         raise InputError(f"{source.label}: there are no rows.")
     headers = [str(header).strip() for header in frame.columns]
-    frame = frame.set_axis([header_key(h) if header_key(h) in (*PERIODS, "scenario") else h for h in headers], axis=1)
-    for header in frame.columns[frame.columns.duplicated()].unique():
-        source.complain(f'there are two columns "{header}".')
+    headers = [key if (key := header_key(header)) in (*PERIODS, "scenario") else header for header in headers]
+    frame = with_headers(frame, headers, source)
     source.require_sound()
     if "scenario" in frame and frame.pop("scenario").nunique() > 1:
         raise InputError(f"{source.label}: it has several scenarios, and must have one value for each time.")
     index, frame = _by_period(frame, source) if set(PERIODS) <= set(frame) else _by_time(frame, source)
     twice = "this time comes twice. If the clocks changed, give the timestamps their zone."
     source.complain_where(index.duplicated(), twice)
-    columns = {header: _quickly(frame[header]) for header in frame if header and not header.startswith("Unnamed: ")}
+    columns = {header: _quickly(frame[header]) for header in frame if not is_unnamed(header)}
     sites = [header for header, cells in columns.items() if cells.dtype.kind in "fi" or not _holds_remarks(cells)]
     values = {site: typed(columns[site], VALUE, source, f"column {site}") for site in sites}
     source.require_sound()

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ieskit.errors import did_you_mean, require
-from ieskit.results.record import Record
+from ieskit.errors import require
+from ieskit.results.record import Record, of_scenario, require_scenario
 from ieskit.support.timestamps import as_text, timestamps_of
 from ieskit.system.system import System
 
@@ -29,21 +29,18 @@ def next_day(result: Record, tomorrow: System | None = None, *, scenario: str | 
     """
     today = result.energy_system()
     require({f"The result has no schedule: its status is {result.status}.": result.objective is not None})
-    known = list(result.probability.indexes["scenario"])
-    require({f'There is no scenario "{scenario}".{did_you_mean(str(scenario), known)}': scenario in (None, *known)})
+    require_scenario(result, scenario)
     tomorrow = _a_horizon_later(today) if tomorrow is None else tomorrow
 
     def realised(name: str) -> pd.DataFrame:
-        values = result.dispatch[name]
-        if "scenario" in values.dims:
-            values = values.sel(scenario=scenario) if scenario else values.weighted(result.probability).mean("scenario")
+        values = of_scenario(result, result.dispatch[name], scenario)
         return values.transpose(..., "time").to_pandas().round(DECIMALS)
 
     changes: dict[str, Any] = {}
     for name, (table, column) in STOCKS.items():
         if name in result.dispatch and len(frame := getattr(tomorrow, table)):
             last = realised(name).iloc[:, -1]
-            changes[table] = with_stock(frame, column, last if name == "load_backlog" else last.clip(lower=0))
+            changes[table] = _with_stock(frame, column, last if name == "load_backlog" else last.clip(lower=0))
     if len(today.units) and len(tomorrow.units):
         is_on = realised("on") + (realised("fast_on") if "fast_on" in result.dispatch else 0) > 0.5
         state = _unit_states(today, is_on, realised("power").iloc[:, -1])
@@ -52,7 +49,7 @@ def next_day(result: Record, tomorrow: System | None = None, *, scenario: str | 
     return tomorrow.replace(**changes)
 
 
-def with_stock(frame: pd.DataFrame, column: str, values: pd.Series) -> pd.DataFrame:
+def _with_stock(frame: pd.DataFrame, column: str, values: pd.Series) -> pd.DataFrame:
     """The table with these initial values, for the rows that have one."""
     frame = frame.copy()
     values = values.reindex(frame.index)

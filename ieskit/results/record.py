@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ieskit.engine.outcome import Outcome
-from ieskit.errors import InputError
+from ieskit.errors import InputError, did_you_mean
 from ieskit.results.binding import binding_limits
 from ieskit.support.timestamps import TIMESTAMP, as_coordinate, as_text
 from ieskit.system.system import System
@@ -81,3 +81,20 @@ class Record(Outcome):
         if self.system is None or name not in self.dispatch:
             return None if self.objective is None else 0.0
         return float((self.dispatch[name].clip(min=0) * self.system.probability).sum()) * self.system.step_hours
+
+
+def require_scenario(result: Record, scenario: str | None) -> None:
+    if scenario is not None and scenario not in (known := list(map(str, result.probability.scenario.values))):
+        raise InputError(f'There is no scenario "{scenario}".{did_you_mean(scenario, known)}')
+
+
+def of_scenario(result: Record, array: xr.DataArray, scenario: str | None) -> xr.DataArray:
+    """One scenario's values, or without one the expected values."""
+    require_scenario(result, scenario)
+    if "scenario" not in array.dims:
+        return array
+    return (
+        array.weighted(result.probability).mean("scenario")
+        if scenario is None
+        else array.sel(scenario=scenario, drop=True)
+    )

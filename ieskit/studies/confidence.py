@@ -24,6 +24,7 @@ from ieskit.result import Result
 from ieskit.stochastic.smps.reader import Distribution, is_smps
 from ieskit.stochastic.statement import Statement
 from ieskit.studies.out_of_sample import decisions_of, models_like
+from ieskit.studies.tasks import uninterrupted
 from ieskit.system.system import System
 from ieskit.uncertainty.sampling import sample
 
@@ -106,13 +107,13 @@ def confidence(
         return model
 
     def solved(model: Statement) -> Result:
-        result = _uninterrupted(solve(model, strategy, gap=gap, time_limit=time_limit, **where))
+        result = uninterrupted(solve(model, strategy, gap=gap, time_limit=time_limit, **where))
         if result.objective is None or result.lower_bound is None:
             raise IeskitError(f"A sample has no schedule, or no bound. It ended as {result.status}. {result.message}")
         return result
 
     def cost_on(model: Statement) -> float:
-        objective = _uninterrupted(evaluate(model, commitment, **where)).objective
+        objective = uninterrupted(evaluate(model, commitment, **where)).objective
         return np.inf if objective is None else objective
 
     if commitment is None:
@@ -165,9 +166,3 @@ def _upper_limit(values: pd.Series, confidence: float) -> float:
     if np.isinf(values).any():
         return np.inf
     return float(values.mean() + stats.t.ppf(confidence, len(values) - 1) * values.sem())
-
-
-def _uninterrupted(result: Result) -> Result:
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    return result

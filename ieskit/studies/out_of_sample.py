@@ -13,6 +13,7 @@ from ieskit.errors import IeskitError, require
 from ieskit.model import pipe_laws
 from ieskit.model.model import Model
 from ieskit.result import Result
+from ieskit.studies.tasks import uninterrupted
 from ieskit.system.expected import has_failure_rates
 from ieskit.system.system import System
 from ieskit.tolerances import CHECK_QUANTITY
@@ -80,9 +81,7 @@ def out_of_sample(
     model = (build or Model)(system)
     require({"An interval takes at least two days.": model.probability.size > 1})
 
-    result = evaluate(model, commitment, workers=workers, client=client)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
+    result = uninterrupted(evaluate(model, commitment, workers=workers, client=client))
     if result.objective is None:
         raise IeskitError(f"The commitment has no dispatch on some fresh day, so no finite cost.\n{result.message}")
     weights = (result.probability / result.probability.sum()).to_numpy()

@@ -11,6 +11,7 @@ from ieskit.engine import registry
 from ieskit.engine.workers.pool import available_cores
 from ieskit.errors import InputError
 from ieskit.model import component
+from ieskit.result import Result
 from ieskit.wind.reduction import reductions
 
 POLL = 0.1  # seconds
@@ -74,6 +75,13 @@ class Tasks(ExitStack):
             if not self.are_here:
                 self._replenish()
                 time.sleep(POLL)
+
+
+def uninterrupted(result: Result) -> Result:
+    """A solve takes Ctrl-C as the sign to return early. A study that needs its whole answer must end too."""
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
 
 
 def _perform(packed: bytes) -> Any:

@@ -152,7 +152,7 @@ def header_key(header: Any) -> str:
     return "_".join(str(header).lower().replace("-", " ").split())
 
 
-def _with_headers(frame: pd.DataFrame, headers: Iterable[str], source: Source) -> pd.DataFrame:
+def with_headers(frame: pd.DataFrame, headers: Iterable[str], source: Source) -> pd.DataFrame:
     frame = frame.set_axis(list(headers), axis="columns")
     for header in frame.columns[frame.columns.duplicated()].unique():
         source.complain(f'there are two columns "{header}".')
@@ -163,8 +163,8 @@ def typed_table(data: Any, table: Table, source: Source) -> pd.DataFrame:
     """A component table, indexed by name, with every column of the schema and then the user's own."""
     frame = as_frame(data, source)
     specs = (NAME, *table.columns)
-    frame = frame.loc[:, [not _is_unnamed(_text(header)) for header in frame.columns]]
-    frame = _with_headers(frame, _our_headers(frame.columns, table), source)
+    frame = frame.loc[:, [not is_unnamed(_text(header)) for header in frame.columns]]
+    frame = with_headers(frame, _our_headers(frame.columns, table), source)
     if not table.named:
         names = enumerate(frame.get("name", [""] * len(frame)), 1)
         frame = frame.assign(name=[_text(name) or str(number) for number, name in names])
@@ -195,7 +195,7 @@ def is_unset(values: pd.Series, spec: Column) -> bool:
     return not spec.required and bool(values.isna().all() or values.isin(["", spec.default]).all())
 
 
-def _is_unnamed(header: str) -> bool:
+def is_unnamed(header: str) -> bool:
     return not header or header.startswith("Unnamed: ")
 
 
@@ -235,7 +235,7 @@ def typed_series(frame: pd.DataFrame, series: Series, names: pd.Index, source: S
     unique = names[~names.map(header_key).duplicated(keep=False)]
     spelling = {header_key(name): name for name in (*unique, "time", "scenario")}
     headers = (spelling.get(header_key(header), _text(header)) for header in frame.columns)
-    frame = _with_headers(frame, headers, source)
+    frame = with_headers(frame, headers, source)
     by_scenario = series.by_scenario and "scenario" in frame
     keys = {}
     for spec in (SCENARIO, TIME) if by_scenario else (TIME,):
@@ -264,7 +264,7 @@ def _typed_values(frame: pd.DataFrame, series: Series, names: pd.Index, source: 
 
 def _is_remark(header: str, cells: pd.Series) -> bool:
     """Whether an unknown column is harmless. One of numbers may be a misspelt component's, so it is not."""
-    return _is_unnamed(header) or all(np.isnan(_number(_text(cell).replace(",", "."))) for cell in cells)
+    return is_unnamed(header) or all(np.isnan(_number(_text(cell).replace(",", "."))) for cell in cells)
 
 
 def typed_settings(given: Any, specs: Mapping[str, Column], source: Source) -> dict[str, Any]:

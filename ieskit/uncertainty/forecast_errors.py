@@ -14,10 +14,9 @@ from ieskit.system.expected import expected_system
 from ieskit.system.system import System
 from ieskit.uncertainty.calibration import Calibration, calibrated
 from ieskit.uncertainty.copula import MEMORY, MOST_LAGS, Copula, ErrorsByLevel
-from ieskit.uncertainty.sampling import scenario_names
 from ieskit.uncertainty.sites import shared_out, sites_of, totals
 from ieskit.wind.reduction import reduce_curves
-from ieskit.wind.scenarios import with_scenarios
+from ieskit.wind.scenarios import scenario_names, with_scenarios
 
 FEWEST_RECORDS = 100  # of one site
 WEEK = 168  # hours

@@ -11,7 +11,7 @@ from ieskit.system.schema import AVAILABILITY
 from ieskit.system.system import System
 from ieskit.uncertainty.failures import draw_outages
 from ieskit.wind.reduction import select_forward
-from ieskit.wind.scenarios import recipe_of, with_scenarios
+from ieskit.wind.scenarios import recipe_of, scenario_names, with_scenarios
 
 
 def sample(system: System, samples: int, *, seed: int | None = None) -> System:
@@ -58,10 +58,6 @@ def with_fewer_scenarios(system: System, count: int) -> System:
     points = np.hstack([np.zeros((system.probability.size, 1)), *(_by_spread(values) for values in flat)])
     kept, probability = select_forward(points, system.probability.to_numpy(), count)
     return _with_picked(system, kept, system.scenarios.index[kept], probability.clip(max=1))
-
-
-def scenario_names(count: int) -> pd.Index:
-    return pd.Index([f"s{number + 1}" for number in range(count)], object, name="scenario")
 
 
 def _with_picked(system: System, picked: np.ndarray, names: pd.Index, probability: np.ndarray) -> System:

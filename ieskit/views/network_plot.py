@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ieskit.errors import InputError
-from ieskit.results.record import Record
+from ieskit.results.record import Record, of_scenario
 from ieskit.system.networks import at_ends, ends
 from ieskit.system.weymouth import pipe_table
-from ieskit.views.series import COLOURS, line_loading, of_scenario
+from ieskit.views.series import COLOURS, line_loading
 
 LOADING = LinearSegmentedColormap.from_list("loading", ["#c4ccd4", "#6a9fd0", "#e69f00", "#b2182b"])
 MOST_NAMED = 45  # nodes; with more, names would cover the picture

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ieskit.errors import did_you_mean, require
-from ieskit.results.record import Record
+from ieskit.results.record import Record, of_scenario
 from ieskit.results.summary import is_physical
 from ieskit.support.files import PathLike
 from ieskit.system.schema import NETWORKS
@@ -20,7 +20,7 @@ from ieskit.tolerances import ACCEPTED_FLOW_ERROR
 from ieskit.views.figures import STYLE, label_time, panels, save
 from ieskit.views.network_plot import networks
 from ieskit.views.search_plots import convergence
-from ieskit.views.series import COLOURS, colours, of_scenario, output_by_kind
+from ieskit.views.series import COLOURS, colours, output_by_kind
 
 MOST_LINES = 10  # with more, a band shows their range
 MOST_CURVES = 60  # of wind

@@ -10,12 +10,12 @@ import xarray as xr
 from plotly.offline import get_plotlyjs
 
 from ieskit.results.check import check
-from ieskit.results.record import Record
+from ieskit.results.record import Record, of_scenario
 from ieskit.results.summary import ENDINGS, bound_holds_for, flows, is_physical
 from ieskit.support.files import PathLike, atomic
 from ieskit.support.timestamps import as_text
 from ieskit.tolerances import CHECK_QUANTITY
-from ieskit.views.series import colours, line_loading, of_scenario, output_by_kind, time_ticks, time_title
+from ieskit.views.series import colours, line_loading, output_by_kind, time_ticks, time_title
 
 MOST_SCENARIOS = 30  # in the picker: the dearest, and the most probable
 MOST_LINES = 25  # the busiest

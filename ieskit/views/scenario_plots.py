@@ -27,6 +27,7 @@ def plot_fan(system: System, path: PathLike | None = None, *, forecast: System |
     `forecast` is the system that they were drawn around, which is then shown too.
     """
     system = with_scenarios(system)
+    forecast = None if forecast is None else with_scenarios(forecast)
     names = [name for name in TITLES if name in varying(system)]
     require({"The system has no wind or load that varies between scenarios.": names})
     weights = system.probability.to_numpy()
@@ -40,7 +41,7 @@ def plot_fan(system: System, path: PathLike | None = None, *, forecast: System |
                 axes.fill_between(system.time, low, high, color=colour, linewidth=0, label=f"{band:.0%} band")
             axes.plot(system.time, quantile(0.5), color="#0072b2", label="Median")
             if forecast is not None:
-                line = expected_values(with_scenarios(forecast), name).sum(axis=0)
+                line = expected_values(forecast, name).sum(axis=0)
                 axes.plot(system.time, line, "--", color="black", label="Forecast")
             axes.set_ylabel(f"{TITLES[name]} ({SERIES[name].value.unit})")
         label_time(all_axes[-1], system)

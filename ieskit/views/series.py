@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ieskit.errors import InputError, did_you_mean
-from ieskit.results.record import Record
+from ieskit.results.record import Record, of_scenario
 from ieskit.support.timestamps import as_text
 from ieskit.system.system import System
 
@@ -16,19 +15,6 @@ SPARE_COLOURS = ("#0072b2", "#882255", "#999933", "#44aa99", "#332288", "#aa4499
 NOISE = 1e-4  # MW
 MOST_TICKS = 8
 TICK_HOURS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48)
-
-
-def of_scenario(result: Record, array: xr.DataArray, scenario: str | None) -> xr.DataArray:
-    """One scenario's values, or without one the expected values."""
-    if scenario is not None and scenario not in (known := list(map(str, result.probability.scenario.values))):
-        raise InputError(f'There is no scenario "{scenario}".{did_you_mean(scenario, known)}')
-    if "scenario" not in array.dims:
-        return array
-    return (
-        array.weighted(result.probability).mean("scenario")
-        if scenario is None
-        else array.sel(scenario=scenario, drop=True)
-    )
 
 
 def output_by_kind(result: Record, scenario: str | None) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ieskit.errors import InputWarning
@@ -20,6 +21,10 @@ COPIES = 5  # of the curves drawn, that are held at once
 def recipe_of(system: System) -> dict[str, Any]:
     """The recipe that draws the system's wind. It is empty if there is no forecast to draw from."""
     return {} if system.wind_forecast.empty else dict(system.wind_recipe or {})
+
+
+def scenario_names(count: int) -> pd.Index:
+    return pd.Index([f"s{number + 1}" for number in range(count)], object, name="scenario")
 
 
 def with_scenarios(system: System) -> System:
@@ -39,7 +44,7 @@ def with_scenarios(system: System) -> System:
     curves = np.maximum(forecast.to_numpy() + errors * ~is_solar.to_numpy()[:, None], 0)  # (19)
 
     def power(curves: np.ndarray) -> xr.DataArray:
-        names = [f"s{number + 1}" for number in range(len(curves))]
+        names = scenario_names(len(curves))
         speed = xr.DataArray(curves, {"scenario": names, **forecast.indexes}, ("scenario", *forecast.dims))
         return power_curve(speed, farms).where(~is_solar, speed.clip(max=farms.capacity))
 

@@ -1,7 +1,6 @@
 """The rules of reserve. How a running unit's reserve meets its limits and ramps is among those of the units."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -51,15 +50,13 @@ def _battery_room(v: Values, kind: str) -> Rule:
     level, put, taken, held = (
         v.variable(f"battery_{part}", "batteries") for part in ("level", "charge", "discharge", kind)
     )
-    lacks: Any
     if kind == "reserve":
-        lacks = (
-            held + taken - put - b.discharge_max,
-            held * b.reserve_hours - (level - b.level_min) * b.discharge_efficiency,
-        )
+        in_power = held + taken - put - b.discharge_max
+        in_energy = held * b.reserve_hours - (level - b.level_min) * b.discharge_efficiency
     else:
-        lacks = held + put - taken - b.charge_max, held * b.reserve_hours * b.charge_efficiency - (b.level_max - level)
-    return Rule(f"battery_{kind}_room", "batteries", "MW", np.maximum(*lacks))
+        in_power = held + put - taken - b.charge_max
+        in_energy = held * b.reserve_hours * b.charge_efficiency - (b.level_max - level)
+    return Rule(f"battery_{kind}_room", "batteries", "MW", np.maximum(in_power, in_energy))
 
 
 def _non_spinning(v: Values, spare_spinning: np.ndarray) -> Iterator[Rule]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ieskit.errors import InputError, did_you_mean
-from ieskit.limits import SCALE, allowed, require_draw, require_within
+from ieskit.limits import require_draw, require_within
 from ieskit.stochastic.smps.arrays import Changes, Outcome, ScenarioArrays
 from ieskit.stochastic.smps.cards import Card, cards
 from ieskit.stochastic.smps.mps import BOUNDS, DEFAULTS, Mps, bound_limits
@@ -55,9 +55,7 @@ class Distribution:
 
     def whole(self) -> TwoStage:
         count = math.prod(map(len, self.factors))
-        if count > (most := allowed("scenarios")):
-            advice = f"Draw some with --samples N, or set {SCALE}=2 to double the limits."
-            raise InputError(f"{self.files['stoch'].name}: too large, with more than {most:,} scenarios. {advice}")
+        require_within("scenarios", count, self.files["stoch"].name, "Draw some with --samples N")
         return self._model(count, lambda: _scenarios(self.factors))
 
     def sample(self, samples: int, seed: int) -> TwoStage:

@@ -1,6 +1,7 @@
 """What really happened, and what was known of it at each step."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,8 @@ from ieskit.support.timestamps import as_text
 from ieskit.system.expected import expected_values, varying
 from ieskit.system.schema import AVAILABILITY, REQUIREMENTS, SERIES
 from ieskit.system.system import System
-from ieskit.uncertainty.sampling import scenario_names
 from ieskit.uncertainty.sites import shared_out, sites_of
-from ieskit.wind.scenarios import with_scenarios
+from ieskit.wind.scenarios import scenario_names, with_scenarios
 
 Values = dict[str, xr.DataArray]  # by the name of a series, over its components and time
 
@@ -96,17 +96,17 @@ def as_derating(system: System, actual: Values) -> tuple[System, Values]:
     ), actual
 
 
-def as_known_in_turn(forecast: System, actual: Values, steps: range) -> System:
-    """The forecast with a scenario for each of its first `steps`, which has the actual values up to that one.
+def as_known_in_turn(forecast: System, realised: System, uncertain: Iterable[str]) -> System:
+    """The forecast with a scenario for each realised step, in which the `uncertain` series are known up to it.
 
     A component that has failed without warning is taken to stay as it is.
     """
-    names = scenario_names(len(steps))
-    now = xr.DataArray(np.array(steps), [names])
+    names = scenario_names(len(realised.time))
+    now = xr.DataArray(realised.time.to_numpy(), [names])
     changes = {}
-    for name, values in actual.items():
+    for name in uncertain:
         expected = forecast.array(name)
-        came = values.sel(time=steps).reindex(time=forecast.time)
+        came = realised.array(name).reindex(time=forecast.time)
         later = expected
         if name in AVAILABILITY.values():
             at_present, foreseen = (x.sel(time=now).drop_vars("time") for x in (came, expected))

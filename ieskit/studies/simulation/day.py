@@ -20,10 +20,11 @@ from ieskit.model.model import Model
 from ieskit.result import Result
 from ieskit.stochastic.compile import Compiled
 from ieskit.stochastic.decisions import as_vector
-from ieskit.studies.simulation.actual import Values, as_known_in_turn
+from ieskit.studies.simulation.actual import as_known_in_turn
 from ieskit.studies.simulation.fuel import starved_units, with_spare_wells
 from ieskit.studies.simulation.policy import Policy
 from ieskit.studies.store import code, digest
+from ieskit.studies.tasks import uninterrupted
 from ieskit.support.timestamps import TIMESTAMP
 from ieskit.system.system import System
 from ieskit.uncertainty.forecast_errors import ForecastErrors
@@ -42,7 +43,7 @@ class Day:
     to_plan: System  # the case, for the day and its look-ahead
     forecast: System  # the expected values of that, with no reserve
     realised: System  # the day itself, with the actual values
-    actual: Values
+    uncertain: frozenset[str]  # the series in which that can differ from the forecast
     errors: ForecastErrors | None
     build: Callable[[System], Model]
     settings: dict[str, Any]  # for `solve`
@@ -63,9 +64,7 @@ class Day:
         started = time.time()
         settings = self.settings | dict(self.policy.options)
         model = self.build(self.policy.system_to_plan(self.to_plan, self.errors, self.number))
-        plan = solve(model, self.policy.strategy, **settings)
-        if plan.status == "interrupted":
-            raise KeyboardInterrupt
+        plan = uninterrupted(solve(model, self.policy.strategy, **settings))
         if plan.objective is None:
             raise IeskitError(f"Day {self.number} has no plan: its solve ended as {plan.status}.\n{plan.message}")
         result = self._dispatched(plan, settings["gap"])
@@ -87,18 +86,15 @@ class Day:
             if not starved.any():
                 raise _NoDispatch(f"On day {self.number}, the gas network cannot keep its limits, even with load shed.")
             availability = day.realised.array("unit_availability") * ~starved
-            day = replace(
-                day,
-                actual=day.actual | {"unit_availability": availability},
-                realised=day.realised.replace(unit_availability=availability),
-            )
+            realised = day.realised.replace(unit_availability=availability)
+            day = replace(day, realised=realised, uncertain=day.uncertain | {"unit_availability"})
         dispatch = result.dispatch.sel(well=self.realised.wells.index.to_numpy())
         return replace(result, dispatch=dispatch if len(self.realised.wells) else dispatch.drop_dims("well"))
 
     def _in_turn(self, plan: Result, gap: float) -> Result:
         """A rule that was held back joins the model once a step has broken it, and then the day begins again."""
-        steps = range(self.realised.time[0], self.realised.time[-1] + 1)
-        model = self.build(as_known_in_turn(self.forecast, self.actual, steps))
+        steps = self.realised.time
+        model = self.build(as_known_in_turn(self.forecast, self.realised, self.uncertain))
         model.risk = None
         decisions = {name: plan.dispatch[name] for name in plan.first_stage}
         while True:

@@ -9,6 +9,7 @@ from ieskit.api import solve
 from ieskit.errors import IeskitError
 from ieskit.model.model import Model
 from ieskit.results.next_day import STOCKS, next_day
+from ieskit.studies.tasks import uninterrupted
 from ieskit.system.expected import expected_system
 from ieskit.system.schema import REQUIREMENTS, SERIES, STORES
 from ieskit.system.system import System
@@ -30,9 +31,7 @@ def with_a_start(system: System, first_steps: range, build: Callable[[System], M
     tables = {table: column for table, column in STOCKS.values() if getattr(system, table)[column].isna().any()}
     if tables:
         first = expected_system(with_scenarios(with_targets(system, first_steps)))
-        result = solve(build(first), gap=ROUGH_GAP, workers=1)
-        if result.status == "interrupted":
-            raise KeyboardInterrupt
+        result = uninterrupted(solve(build(first), gap=ROUGH_GAP, workers=1))
         if result.objective is None:
             raise IeskitError(f"The first day has no schedule, on its expected values.\n{result.message}")
         started = next_day(result, system)

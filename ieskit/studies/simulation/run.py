@@ -141,14 +141,14 @@ class _Study:
     ) -> None:
         self.windows, self.errors, self.build = windows, errors, build
         self.steps = range(windows[0][0][0], windows[-1][0][-1] + 1)
-        self.actual = actual_values(with_scenarios(system), actual, self.steps)
-        system, self.actual = as_derating(system, self.actual)
+        system, given = as_derating(system, actual_values(with_scenarios(system), actual, self.steps))
+        self.uncertain = frozenset(given)
         # Too much power has to go somewhere too, or a windy night would end the simulation.
         lost_load = lost_load_price(system, "power").to_series()
         system = system.replace(buses=system.buses.assign(surplus_cost=system.buses.surplus_cost.fillna(lost_load)))
         self.case = with_a_start(system, windows[0][1], build)
         self.forecast = without_reserve(without_failure_rates(expected_system(with_scenarios(self.case))))
-        came = {name: values.combine_first(self.forecast.array(name)) for name, values in self.actual.items()}
+        came = {name: values.combine_first(self.forecast.array(name)) for name, values in given.items()}
         self.realised = self.forecast.replace(**came)
 
     def day_after(self, done: list[Result], policy: Policy, settings: dict[str, Any]) -> Day:
@@ -160,11 +160,10 @@ class _Study:
         }
         if done:
             systems = {name: next_day(done[-1], system) for name, system in systems.items()}
-        actual = {name: values.sel(time=steps) for name, values in self.actual.items()}
         return Day(
             number=len(done) + 1,
             policy=policy,
-            actual=actual,
+            uncertain=self.uncertain,
             errors=self.errors,
             build=self.build,
             settings=settings,
