@@ -54,16 +54,10 @@ def confidence(case: options.Case, result: str | None, commitment: str | None, a
     """Estimate the true optimum, and a schedule's true gap, from samples of a case or of an SMPS problem."""
     if result and commitment:
         raise click.UsageError("Give --result or --commitment, and not both.")
-    found: Any = options.system_or_smps(case, settings.pop("changes"))
-    if (errors := _errors(settings)) is not None:
-        if isinstance(system := found, str):
-            raise click.UsageError("--forecasts and --outcomes are not for an SMPS problem.")
-
-        def found(samples: int, seed: int) -> "ieskit.Model":
-            return ieskit.Model(errors.scenarios(system, samples, seed=seed))
-
+    found = options.system_or_smps(case, settings.pop("changes"))
+    errors = _errors(settings)
     schedule = ieskit.read_result(result) if result else commitment
-    _show(ieskit.confidence(found, schedule, progress=not settings.pop("quiet"), **settings), as_json)
+    _show(ieskit.confidence(found, schedule, errors=errors, progress=not settings.pop("quiet"), **settings), as_json)
 
 
 @click.command()

@@ -26,6 +26,7 @@ from ieskit.stochastic.statement import Statement
 from ieskit.studies.out_of_sample import decisions_of, models_like
 from ieskit.studies.tasks import uninterrupted
 from ieskit.system.system import System
+from ieskit.uncertainty.forecast_errors import ForecastErrors
 from ieskit.uncertainty.sampling import sample
 
 Draw = Callable[[int, int], Statement]  # the model of so many scenarios, drawn with a seed
@@ -71,6 +72,7 @@ def confidence(
     test_samples: int = 1000,
     confidence: float = 0.95,
     seed: int = 0,
+    errors: ForecastErrors | None = None,
     build: Callable[[System], Model] | None = None,
     strategy: str = "auto",
     gap: float = 1e-3,
@@ -83,8 +85,8 @@ def confidence(
 
     `case` is a System that `sample` can draw from, the name of one, an SMPS file, or a function
     `(samples, seed) → model`. Without a `commitment`, one is found for a sample of its own. `batches` samples are
-    solved, each to `gap`, and the commitment is dispatched on them and on `test_samples` more days. `build` makes a
-    System's model, for one with additions of your own.
+    solved, each to `gap`, and the commitment is dispatched on them and on `test_samples` more days. A System's days
+    come from the history of `errors`, if that is given. `build` makes its model, for one with additions of your own.
     """
     require_draw(samples, seed, "confidence")
     require(
@@ -97,7 +99,7 @@ def confidence(
     if isinstance(commitment, Result):
         build = build or (None if commitment.system is None else models_like(commitment))
         commitment = decisions_of(commitment)
-    draw = _drawing(case, build or Model)
+    draw = _drawing(case, errors, build or Model)
     seeds = iter(np.random.SeedSequence(seed).generate_state(2 * batches + 1).tolist())
     where: dict[str, Any] = {"workers": workers, "client": client}
 
@@ -146,13 +148,12 @@ def confidence(
     )
 
 
-def _drawing(case: Any, build: Callable[[System], Model]) -> Draw:
+def _drawing(case: Any, errors: ForecastErrors | None, build: Callable[[System], Model]) -> Draw:
     if isinstance(case, str | os.PathLike):
-        if is_smps(case):
-            return Distribution(case).sample
-        case = read_case(case)
+        case = Distribution(case).sample if is_smps(case) else read_case(case)
     if isinstance(case, System):
-        return lambda count, seed: build(sample(case, count, seed=seed))
+        return lambda count, seed: build(sample(case, count, seed=seed, errors=errors))
+    require({"A history of errors is for an energy system, and not for SMPS files or a function.": errors is None})
     if not callable(case):
         kinds = "a System, an SMPS file or a function (samples, seed) that returns a model"
         raise InputError(f"confidence draws its own scenarios. It takes {kinds}, and not a {type(case).__name__}.")

@@ -10,37 +10,30 @@ from ieskit.system.expected import has_failure_rates, varying, without_failure_r
 from ieskit.system.schema import AVAILABILITY
 from ieskit.system.system import System
 from ieskit.uncertainty.failures import draw_outages
+from ieskit.uncertainty.forecast_errors import ForecastErrors
 from ieskit.wind.reduction import select_forward
 from ieskit.wind.scenarios import recipe_of, scenario_names, with_scenarios
 
 
-def sample(system: System, samples: int, *, seed: int | None = None) -> System:
+def sample(system: System, samples: int, *, seed: int | None = None, errors: ForecastErrors | None = None) -> System:
     """The system with so many equally likely scenarios, drawn and not reduced.
 
     The wind comes from the system's forecast or, if it lists scenarios, those are drawn by their probabilities.
-    Each component that has an `mttf` fails and is repaired at random. The seed is the recipe's unless given, or else 0.
+    With a history of `errors`, its sites are drawn around the system's expected values instead. Each component that
+    has an `mttf` fails and is repaired at random. The seed is the recipe's unless given, or else 0.
     """
     require({f"sample takes a System, not {type(system).__name__}.": isinstance(system, System)})
     recipe = recipe_of(system)
     seed = recipe.get("seed", 0) if seed is None else seed
     require_draw(samples, seed, system.name)
-    is_random = bool(recipe or varying(system) or has_failure_rates(system))
-    is_reduced = (system.curves_drawn or 0) > system.probability.size
-    require(
-        {
-            f"{system.name} has nothing to draw: no wind_forecast, no scenarios and no mttf.": is_random,
-            f"The scenarios of {system.name} are reduced ones, so a sample of them would hide what they hide. "
-            "Use the case with its forecast.": not is_reduced,
-        }
-    )
     rng = np.random.default_rng([seed, 1])  # apart from the wind's stream
-    if recipe:
+    if errors is not None:
+        system = errors.scenarios(system, samples, seed=seed)
+    elif recipe:
         counts = {"samples": samples, "scenarios": samples, "seed": seed}
         system = with_scenarios(system.replace(wind_recipe=recipe | counts))
     else:
-        probability = system.probability.to_numpy()
-        picked = rng.choice(len(probability), samples, p=probability / probability.sum())
-        system = _with_picked(system, picked, scenario_names(samples), np.full(samples, 1 / samples))
+        system = _resampled(system, samples, rng)
     changes = {}
     for table, series in AVAILABILITY.items():
         if (outages := draw_outages(system, table, rng)) is not None:
@@ -58,6 +51,21 @@ def with_fewer_scenarios(system: System, count: int) -> System:
     points = np.hstack([np.zeros((system.probability.size, 1)), *(_by_spread(values) for values in flat)])
     kept, probability = select_forward(points, system.probability.to_numpy(), count)
     return _with_picked(system, kept, system.scenarios.index[kept], probability.clip(max=1))
+
+
+def _resampled(system: System, samples: int, rng: np.random.Generator) -> System:
+    is_random = bool(varying(system) or has_failure_rates(system))
+    is_reduced = (system.curves_drawn or 0) > system.probability.size
+    require(
+        {
+            f"{system.name} has nothing to draw: no wind_forecast, no scenarios and no mttf.": is_random,
+            f"The scenarios of {system.name} are reduced ones, so a sample of them would hide what they hide. "
+            "Use the case with its forecast.": not is_reduced,
+        }
+    )
+    probability = system.probability.to_numpy()
+    picked = rng.choice(len(probability), samples, p=probability / probability.sum())
+    return _with_picked(system, picked, scenario_names(samples), np.full(samples, 1 / samples))
 
 
 def _with_picked(system: System, picked: np.ndarray, names: pd.Index, probability: np.ndarray) -> System:

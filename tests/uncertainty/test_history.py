@@ -126,6 +126,27 @@ def test_the_command_writes_a_case_and_both_pictures(history, system, tmp_path, 
     assert (tmp_path / "fan.png").exists() and (tmp_path / "test.png").exists()
 
 
+def test_a_sample_from_history_has_outages_too(errors, system):
+    """The unit is out for mttr / (mttf + mttr) of the time, a quarter, once the sound first steps are past."""
+    unit = {"name": "U", "bus": "A", "p_min": 0, "p_max": 200, "marginal_cost": 1, "mttf": 0.3, "mttr": 0.1}
+    drawn = ieskit.sample(system.replace(units=[unit]), 400, errors=errors)
+    assert drawn.array("wind")[0, 1].std() == pytest.approx(10, rel=0.2)
+    assert drawn.array("unit_availability")[0, -1].mean() == pytest.approx(0.75, abs=0.07)
+
+
+def test_an_interval_from_history_keeps_the_pipe_law_of_the_result(history, tiny_model, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    law = ieskit.Cone(linepack=False)
+    ieskit.solve(ieskit.Model(tiny_model.system, pipe_law=law), workers=1).save("result.nc")
+    for name, frame in zip(("said.csv", "came.csv"), history, strict=True):
+        frame[["F"]][:700].rename(columns={"F": "wind"}).to_csv(name)
+    laws, build = [], ieskit.Model.__init__
+    monkeypatch.setattr(ieskit.Model, "__init__", lambda *a, **k: (laws.append(k.get("pipe_law")), build(*a, **k))[1])
+    words = "confidence tiny --result result.nc --forecasts said.csv --outcomes came.csv"
+    done = CliRunner().invoke(main, f"{words} --samples 2 --batches 2 --test-samples 2 --workers 1".split())
+    assert done.exit_code == 0 and set(laws) == {law}
+
+
 @pytest.mark.slow
 def test_the_rts_gmlcs_wind_and_load_are_calibrated_on_weeks_that_are_left_out():
     folder = rts_gmlc() / "timeseries_data_files"

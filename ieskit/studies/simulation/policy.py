@@ -64,12 +64,10 @@ class Policy:
     def _with_scenarios(self, system: System, errors: ForecastErrors | None, seed: int) -> System:
         if self.scenarios == 1:
             return expected_system(with_scenarios(system))
-        if errors is not None and self.samples is None:
-            return errors.scenarios(system, DRAWN, keep=self.scenarios or KEPT, seed=seed)
         if self.samples is not None:
-            return sample(
-                system if errors is None else errors.scenarios(system, DRAWN, seed=seed), self.samples, seed=seed
-            )
+            return sample(system, self.samples, seed=seed, errors=errors)
+        if errors is not None:
+            return errors.scenarios(system, DRAWN, keep=self.scenarios or KEPT, seed=seed)
         if recipe := recipe_of(system):
             count = self.scenarios or recipe["scenarios"]
             recipe |= {"seed": seed, "scenarios": count, "samples": max(recipe["samples"], count)}
