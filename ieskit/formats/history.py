@@ -65,15 +65,14 @@ def _typed(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     index, frame = _by_period(frame, source) if set(PERIODS) <= set(frame) else _by_time(frame, source)
     twice = "this time comes twice. If the clocks changed, give the timestamps their zone."
     source.complain_where(index.duplicated(), twice)
-    columns = {header: _quickly(frame[header]) for header in frame if not is_unnamed(header)}
-    sites = [header for header, cells in columns.items() if cells.dtype.kind in "fi" or not _holds_remarks(cells)]
-    values = {site: typed(columns[site], VALUE, source, f"column {site}") for site in sites}
+    sites = [header for header in frame if not is_unnamed(header) and not _holds_remarks(frame[header])]
+    values = {site: typed(frame[site], VALUE, source, f"column {site}") for site in sites}
     source.require_sound()
     return pd.DataFrame(values, index).sort_index()
 
 
 def _by_period(frame: pd.DataFrame, source: Source) -> tuple[pd.Index, pd.DataFrame]:
-    parts = {name: typed(_quickly(frame[name]), TIME, source, name) for name in PERIODS}
+    parts = {name: typed(frame[name], TIME, source, name) for name in PERIODS}
     source.require_sound()
     period = parts.pop("period")
     days = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
@@ -98,16 +97,11 @@ def _by_time(frame: pd.DataFrame, source: Source) -> tuple[pd.Index, pd.DataFram
     return timestamps_of(index, str(start), step_hours) if is_dated else index, frame.drop(columns="time")
 
 
-def _quickly(cells: pd.Series) -> pd.Series:
-    """A long column that holds only plain numbers need not be read cell by cell."""
-    numbers = pd.to_numeric(cells, errors="coerce")
-    return numbers if numbers.notna().all() else cells
-
-
 def _holds_remarks(cells: pd.Series) -> bool:
     """Words, and no number. An empty column is a site without values."""
-    has_words = cells.dropna().map(lambda cell: str(cell).strip().lower() not in NO_NUMBER).any()
-    return bool(has_words and pd.to_numeric(cells, errors="coerce").isna().all())
+    if pd.to_numeric(cells, errors="coerce").notna().any():
+        return False
+    return any(str(cell).strip().lower() not in NO_NUMBER for cell in cells.dropna())
 
 
 def spacing(frames: list[pd.DataFrame]) -> Any:

@@ -99,7 +99,7 @@ def _text(cell: Any) -> str:
 
 
 def _numbers(cells: pd.Series, spec: Column, source: Source, label: str) -> tuple[np.ndarray, np.ndarray]:
-    if pd.api.types.is_numeric_dtype(cells):
+    if pd.api.types.is_numeric_dtype(cells := _as_plain_numbers(cells)):
         values = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
         empty = np.isnan(values)
     else:
@@ -124,6 +124,17 @@ def _numbers(cells: pd.Series, spec: Column, source: Source, label: str) -> tupl
             source.complain_where(broken, f"{label} is {{:g}}, but must be {rule}.", values)
             values[broken] = np.nan
     return values, empty
+
+
+def _as_plain_numbers(cells: pd.Series) -> pd.Series:
+    """A column of text that holds nothing but numbers need not be read cell by cell. Any other stays as it is."""
+    if not pd.api.types.is_string_dtype(cells):
+        return cells
+    try:
+        numbers = cells.to_numpy(object).astype(float)
+    except (TypeError, ValueError):
+        return cells
+    return cells if np.isnan(numbers).any() else pd.Series(numbers)
 
 
 def _without_noise(values: np.ndarray, spec: Column) -> np.ndarray:
