@@ -60,7 +60,7 @@ def benchmark(session: nox.Session) -> None:
 
 @nox.session
 def study(session: nox.Session) -> None:
-    """The manual's study of reserve against scenarios, in full."""
+    """The manual's long examples: the fit of a history, and the study of reserve against scenarios."""
     session.install(".", RTS_GMLC)
     session.run("python", "benchmarks/study.py", *session.posargs)
 
