@@ -29,7 +29,7 @@ def price_and_commit(state: Pricing, hooks: Hooks) -> str | None:
         if state.prices.split_groups(plan):  # the mean of some scenarios hid too much of their cost
             state.report()
         elif state.is_new(plan):
-            dispatch = run.dispatch(latest, state.master.lazy_rows_used)  # the true cost, and the true prices
+            dispatch = state.dispatch_plan()  # the true cost, and the true prices
             state.report()
             state.learn(dispatch)
         state.iteration += 1

@@ -20,7 +20,8 @@ class Master(Relaxation):
     It is a relaxation, so its bounds are proven ones, and it becomes exact where it matters as it `learn`s
     from cone solves. `anchors` has a first one for each scenario: a feasible solve of it, or of another with
     the same matrix and costs. `priced` overrides which columns are left out; cones that stay in get tangents.
-    A solution's `x` begins with the first stage.
+    A `lean` one holds back the rows that are slack at the anchors until they are broken, which speeds up a large
+    linear program. A solution's `x` begins with the first stage.
     """
 
     def solve(
@@ -116,6 +117,8 @@ class Master(Relaxation):
         """Branch and bound, again whenever its answer breaks rows that were held back, and that matters."""
         best = best or Solution("stopped")
         bound = -np.inf
+        if effort.get("nodes") is None:  # a long search must not be run again for a row that it lacked
+            self.add_spare_rows()
         while True:
             found = self._solver.solve(gap, deadline, start=best.x, **effort)
             bound = max(bound, found.bound)

@@ -9,7 +9,7 @@ from ieskit.decomposition.condensing import Condensed
 from ieskit.decomposition.cuts import Cut, cone_slack, cone_values, rows_touching, tangents
 from ieskit.decomposition.rounding_cuts import are_knapsacks, rounding_cuts
 from ieskit.solvers.program import COLUMN_FIELDS, HEAD, LINEAR, ROW_FIELDS, Program, Solution, typical_cost
-from ieskit.tolerances import ACTIVE_DUAL, CONE_VIOLATION, FEASIBILITY, PRICE_NOISE, SMALL_COEFFICIENT
+from ieskit.tolerances import ACTIVE_DUAL, CONE_VIOLATION, FEASIBILITY, PRICE_NOISE, SLACK, SMALL_COEFFICIENT
 
 MANY_ROWS = 100
 
@@ -25,21 +25,23 @@ class NewRows(NamedTuple):
 
 
 class Split:
-    """Which columns and rows of a matrix stay in the master."""
+    """Which columns and rows of a matrix stay in the master. The `spare` rows wait as lazy ones do."""
 
-    def __init__(self, program: Program, priced: np.ndarray, first_stage: int) -> None:
+    def __init__(self, program: Program, priced: np.ndarray, first_stage: int, spare: np.ndarray) -> None:
         self.priced = priced
         self.inner_rows = rows_touching(program, priced)
         is_outside = abs(program.matrix).T @ self.inner_rows == 0
         self.network = Condensed(program, may_go=is_outside & (np.arange(len(priced)) >= first_stage))
         self.kept = np.flatnonzero(~priced & ~self.network.gone)
         outer = ~self.inner_rows & ~self.network.defining
-        self.plain = np.flatnonzero(outer & ~program.lazy & (program.kind == LINEAR))
-        self.lazy = np.flatnonzero(outer & program.lazy)
+        self.plain = np.flatnonzero(outer & ~program.lazy & ~spare & (program.kind == LINEAR))
+        self.lazy = np.flatnonzero(outer & (program.lazy | spare))
+        self.is_spare = spare[self.lazy]
         self.cones = np.flatnonzero(outer & (program.kind != LINEAR))
         self.lazy_matrix = program.matrix[self.lazy]
         is_dense = abs(self.lazy_matrix) @ self.network.gone > 0
-        self.to_round = np.flatnonzero(are_knapsacks(self.lazy_matrix, program.integer) & ~is_dense)  # of the lazy
+        is_to_round = are_knapsacks(self.lazy_matrix, program.integer) & ~is_dense & ~self.is_spare
+        self.to_round = np.flatnonzero(is_to_round)  # of the lazy
         self.matrix = self.in_master(program.matrix)
 
     def in_master(self, rows: sp.csr_array) -> sp.csr_array:
@@ -117,7 +119,9 @@ class PricedScenario:
         value = self.split.lazy_matrix @ self.point(x)
         rows = self.split.lazy
         violation = np.maximum(self.scenario.row_lower[rows] - value, value - self.scenario.row_upper[rows])
-        return self.waiting_rows(self.split.network.worst(violation * self.waiting))
+        violation *= self.waiting
+        is_spare = self.split.is_spare
+        return self.waiting_rows(self.split.network.worst(violation * ~is_spare) | is_spare & (violation > FEASIBILITY))
 
     def violated_roundings(self, x: np.ndarray) -> NewRows | None:
         """Cuts that x breaks, from rounding the lazy rows."""
@@ -128,7 +132,7 @@ class PricedScenario:
     def lazy_rows_of(self, solution: Solution) -> NewRows | None:
         """The lazy rows that a cone solve has needed, if they are so many that finding them again would be slow."""
         assert solution.duals is not None
-        needed = solution.duals[self.split.lazy] != 0
+        needed = (solution.duals[self.split.lazy] != 0) & ~self.split.is_spare
         return self.waiting_rows(needed) if needed.sum() >= MANY_ROWS else None
 
     def waiting_rows(self, which: np.ndarray | bool = True) -> NewRows | None:
@@ -165,6 +169,16 @@ class PricedScenario:
             return None
         weights = tangents(self._cones, values, np.flatnonzero(which))
         return NewRows.at_least(weights @ self._cones.matrix, weights @ self._cones.row_lower)
+
+
+def spare_rows(program: Program, anchor: Solution, first_stage: int) -> np.ndarray:
+    """Inequalities that tie a scenario's columns to each other, as ramps do, and that are slack at the anchor.
+
+    Most of them never bind, and they make every pivot dearer. A row with one such column is all that limits it.
+    """
+    assert anchor.x is not None
+    own_columns = np.diff(program.matrix[:, first_stage:].indptr)
+    return ~program.lazy & (own_columns > 1) & (program.violation(anchor.x) < -SLACK)
 
 
 def _without_noise(slope: np.ndarray, scenario: Program, columns: np.ndarray) -> tuple[np.ndarray, float]:

@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ieskit.decomposition.cuts import Cut
-from ieskit.decomposition.priced_scenario import NewRows, PricedScenario, Split
+from ieskit.decomposition.priced_scenario import NewRows, PricedScenario, Split, spare_rows
 from ieskit.decomposition.proximal import Proximal
 from ieskit.decomposition.windows import Window, cut_into_windows
 from ieskit.errors import Unbounded
 from ieskit.solvers.clock import seconds_until
-from ieskit.solvers.highs import Basis, Highs
+from ieskit.solvers.highs import DEVEX, Basis, Highs
 from ieskit.solvers.program import Program, Solution, typical_cost
 from ieskit.stochastic.problem import extensive_form, shifted
 from ieskit.tolerances import INTEGRALITY
@@ -32,17 +32,21 @@ class Relaxation:
         weights: Sequence[float] | np.ndarray,
         anchors: Sequence[Solution],
         priced: np.ndarray | None = None,
+        *,
+        lean: bool = False,
     ) -> None:
         self._first = first
         self._size = len(first.cost)
-        distinct = {_pattern(s): s for s in scenarios}
-        splits = {key: Split(s, s.priced if priced is None else priced, self._size) for key, s in distinct.items()}
+        splits = {}
+        for key, (scenario, anchor) in {_pattern(s): (s, a) for s, a in zip(scenarios, anchors, strict=True)}.items():
+            spare = spare_rows(scenario, anchor, self._size) if lean else np.zeros_like(scenario.lazy)
+            splits[key] = Split(scenario, scenario.priced if priced is None else priced, self._size, spare)
         unit = typical_cost(scenarios[0].cost) if scenarios else 1.0
         self._parts = [PricedScenario(s, splits[_pattern(s)], a, unit) for s, a in zip(scenarios, anchors, strict=True)]
         self._starts = np.cumsum([self._size, *(len(part.program.cost) - self._size for part in self._parts)])
         self.program = extensive_form(first, [part.program for part in self._parts], weights)
         self._limits = self.program.lower, self.program.upper
-        self._solver = Highs(self.program)
+        self._solver = Highs(self.program, simplex_dual_edge_weight_strategy=DEVEX) if lean else Highs(self.program)
         self._weights = weights
         # The rows that came later, each piece with the number of its scenario.
         self._added: list[tuple[int | None, NewRows]] = []
@@ -144,6 +148,11 @@ class Relaxation:
         for number, part in enumerate(self._parts):
             self._add(number, part.waiting_rows(part.gave_cuts))
 
+    def add_spare_rows(self) -> None:
+        """Add those that a `lean` master has held back so far."""
+        for number, part in enumerate(self._parts):
+            self._add(number, part.waiting_rows(part.split.is_spare))
+
     def detour(self) -> AbstractContextManager[None]:
         """For a search that starts straight after `relax`, so that the next `relax` starts from there too."""
         return self._solver.detour()
@@ -167,7 +176,10 @@ class Relaxation:
         assert relaxed.x is not None
         own = (np.append(window_of[part.split.kept[self._size :]], 0) for part in self._parts)
         window_of = np.concatenate([window_of[: self._size], *own])
-        return cut_into_windows(self.as_it_stands(), relaxed.x, self._solver.duals(), window_of)
+        duals = self._solver.duals()
+        self.add_spare_rows()  # x keeps them, so their duals are 0
+        whole = self.as_it_stands()
+        return cut_into_windows(whole, relaxed.x, np.pad(duals, (0, len(whole.kind) - len(duals))), window_of)
 
     def as_it_stands(self) -> Program:
         """The `program` with the rows that have been added, and with what is fixed."""
@@ -185,7 +197,8 @@ class Relaxation:
     @property
     def lazy_rows_used(self) -> np.ndarray:
         """The lazy rows that some scenario has needed here, and that a dispatch is likely to need too."""
-        return np.unique(np.concatenate([np.zeros(0, int), *(part.split.lazy[~part.waiting] for part in self._parts)]))
+        used = (part.split.lazy[~part.waiting & ~part.split.is_spare] for part in self._parts)
+        return np.unique(np.concatenate([np.zeros(0, int), *used]))
 
     def is_whole(self, x: np.ndarray) -> bool:
         return bool((np.abs(x - np.round(x))[self._solver.integer] <= INTEGRALITY).all())

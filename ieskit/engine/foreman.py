@@ -1,6 +1,5 @@
 """Sharing out a run's solves among the workers, and putting their answers together."""
 
-import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -8,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ieskit.decomposition.blends import Library
 from ieskit.decomposition.convex import NO_ROWS, lazy_rows_used
+from ieskit.engine.blending import dispatch_by_blends, is_worth_blending
 from ieskit.engine.budget import Budget
 from ieskit.engine.ledger import Dispatch
 from ieskit.engine.workers import tasks
@@ -59,21 +60,23 @@ class Foreman:
         is_whole = problem.first.integer[: problem.size]
         return Plans(np.where(is_whole, np.round(rows) + 0.0, rows), np.array(objectives), np.array(bounds))
 
-    def dispatch(self, first_stages: list[np.ndarray], likely: np.ndarray = NO_ROWS) -> list[Dispatch]:
-        """All scenarios at each of these first stages."""
+    def dispatch(
+        self, first_stages: list[np.ndarray], likely: np.ndarray = NO_ROWS, within: float = 0.0
+    ) -> list[Dispatch]:
+        """All scenarios at each of these first stages. Each may cost so many dollars more than it has to."""
         if not first_stages:
             return []
         problem = self._problem
-        count = len(self._problem.scenarios)
         started = time.time()
         self._likely = np.union1d(self._likely, likely)
-        batches = problem.batches(math.ceil(count / MOST_TASKS))
-        calls = [(batch, x, self._likely, self._budget.end) for x in first_stages for batch in batches]
-        answers = self._pool.map(tasks.dispatch_some, calls, batches * len(first_stages))
-        solutions = [solution for answer in answers for solution in answer]
-        self._note_rows_used(solutions)
+        everyone = np.arange(len(problem.scenarios))
+        if within > 0 and is_worth_blending(problem):
+            dispatches = [dispatch_by_blends(problem, x, within, self._solved, self._blended) for x in first_stages]
+        else:
+            answers = self._solved_at_each(first_stages, everyone)
+            dispatches = [Dispatch.of(problem, x, found) for x, found in zip(first_stages, answers, strict=True)]
         self._budget.dispatch_seconds = TIME_MARGIN * (time.time() - started) / len(first_stages)
-        return [Dispatch.of(problem, x, solutions[n * count : (n + 1) * count]) for n, x in enumerate(first_stages)]
+        return dispatches
 
     def anchors(self) -> list[Solution]:
         count = len(self._problem.scenarios)
@@ -100,6 +103,21 @@ class Foreman:
             return {}
         before, self._bytes_sent = self._bytes_sent, cluster.bytes_sent
         return {"bytes_sent": cluster.bytes_sent - before}
+
+    def _solved_at_each(self, first_stages: list[np.ndarray], scenarios: np.ndarray) -> list[list[Solution]]:
+        batches = np.array_split(scenarios, min(len(scenarios), MOST_TASKS))
+        calls = [(batch, x, self._likely, self._budget.end) for x in first_stages for batch in batches]
+        answers = self._pool.map(tasks.dispatch_some, calls, batches * len(first_stages))
+        solutions = [solution for answer in answers for solution in answer]
+        self._note_rows_used(solutions)
+        return [solutions[start : start + len(scenarios)] for start in range(0, len(solutions), len(scenarios))]
+
+    def _solved(self, first_stage: np.ndarray, scenarios: np.ndarray) -> list[Solution]:
+        return self._solved_at_each([first_stage], scenarios)[0]
+
+    def _blended(self, first_stage: np.ndarray, batches: list[np.ndarray], library: Library) -> list[Solution | None]:
+        calls = [(batch, first_stage, library, self._budget.end) for batch in batches]
+        return [solution for answer in self._pool.map(tasks.blend_some, calls, batches) for solution in answer]
 
     def _note_rows_used(self, solutions: list[Solution]) -> None:
         used = [lazy_rows_used(self._problem.scenarios[0], solution) for solution in solutions]

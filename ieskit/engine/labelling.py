@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -38,7 +39,20 @@ def labelled(compiled: Compiled, dispatch: Dispatch | None, status: str = "feasi
         outcome,
         objective=objective,
         cvar=cvar,
+        message="\n".join(filter(None, [outcome.message, _of_blends(dispatch, compiled.probability)])),
         dispatch=xr.Dataset(variables | domain.derived(variables, duals)),
         costs=pd.Series(compiled.probability @ paid.to_numpy(), list(paid.columns), dtype=float),
         scenario_costs=paid,
+    )
+
+
+def _of_blends(dispatch: Dispatch, probability: np.ndarray) -> str:
+    if not dispatch.blended:
+        return ""
+    solutions = dispatch.scenarios
+    excess = sum(probability[s] * (solutions[s].objective - solutions[s].bound) for s in dispatch.blended)
+    return (
+        f"{len(dispatch.blended):,} scenarios were dispatched from the solutions of others. That adds at most "
+        f"{np.ceil(excess):,.0f} $ to the objective, which the gap includes, and their prices are approximate. "
+        "`evaluate` solves each in full."
     )

@@ -22,11 +22,15 @@ Trace = list[tuple[float, float, float]]  # the seconds, the objective and the b
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """Every scenario's operation at one first stage. The objective is ∞ if any has none."""
+    """Every scenario's operation at one first stage. The objective is ∞ if any has none.
+
+    The scenarios that are `blended` cost a little more than they have to: at most what they are above their `bound`.
+    """
 
     first_stage: np.ndarray
     objective: float
     scenarios: list[Solution]
+    blended: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, x: np.ndarray, scenarios: list[Solution]) -> "Dispatch":

@@ -53,14 +53,15 @@ class Run:
             self._ledger.add_schedule(dispatch)
         return [self._ledger.objective_of(x) for x in stages]
 
-    def dispatch(self, first_stage: np.ndarray, likely: np.ndarray = NO_ROWS) -> Dispatch:
+    def dispatch(self, first_stage: np.ndarray, likely: np.ndarray = NO_ROWS, *, within: float = 0.0) -> Dispatch:
         """As `evaluate`, with each scenario's solution and duals. It takes all of the first stage, even fractional.
 
-        `likely` numbers lazy rows that are expected to bind, which saves finding them.
+        `likely` numbers lazy rows that are expected to bind, which saves finding them. If each scenario may
+        cost `within` so many dollars of its least, most of a large number need no cone solve.
         """
         x = np.array(first_stage[: len(self.problem.first.cost)], dtype=float)
         schedule = self.problem.complete(x) if self.problem.is_whole(x) else None  # free of rounding noise
-        [dispatch] = self._foreman.dispatch([x if schedule is None else schedule], likely)
+        [dispatch] = self._foreman.dispatch([x if schedule is None else schedule], likely, within)
         if schedule is not None:
             self._ledger.add_schedule(dispatch)
         return dispatch

@@ -61,6 +61,15 @@ class Bounds:
         self.rows[empty] = False
         return self
 
+    def within(self, program: Program) -> "Bounds | None":
+        """These bounds for a program with the same rows, whose own limits may be tighter. None if they cross."""
+        lower, upper = np.maximum(self.lower, program.lower), np.minimum(self.upper, program.upper)
+        if (lower > upper + FEASIBILITY).any():
+            return None
+        lower_row = np.where(lower == self.lower, self.lower_row, -1)
+        upper_row = np.where(upper == self.upper, self.upper_row, -1)
+        return Bounds(lower, np.maximum(lower, upper), lower_row, upper_row, self.rows)
+
     def split(self, program: Program) -> tuple[np.ndarray, np.ndarray]:
         """The free columns, and what the others add to each row."""
         fixed = self.lower == self.upper

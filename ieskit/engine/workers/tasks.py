@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ieskit.decomposition.anchor import find_anchor
+from ieskit.decomposition.blends import Library
 from ieskit.decomposition.convex import lazy_rows_used
 from ieskit.decomposition.subproblem import Subproblem, dispatch
 from ieskit.engine.workers.workspace import Workspace
 from ieskit.errors import SolverError
 from ieskit.solvers.program import Solution
-from ieskit.stochastic.problem import Problem
+from ieskit.stochastic.problem import Group, Problem
 
 
 def anchor(workspace: Workspace, scenario: int, deadline: float) -> Solution:
@@ -44,7 +45,7 @@ def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str,
 
 
 def dispatch_some(
-    workspace: Workspace, scenarios: range, first_stage: np.ndarray, likely: np.ndarray, deadline: float
+    workspace: Workspace, scenarios: Group, first_stage: np.ndarray, likely: np.ndarray, deadline: float
 ) -> list[Solution]:
     problem = workspace.problem
     solutions = []
@@ -53,6 +54,12 @@ def dispatch_some(
             solutions.append(dispatch(problem.scenarios[number], first_stage, likely, deadline))
         likely = np.union1d(likely, lazy_rows_used(problem.scenarios[number], solutions[-1]))
     return solutions
+
+
+def blend_some(
+    workspace: Workspace, scenarios: Group, first_stage: np.ndarray, library: Library, deadline: float
+) -> list[Solution | None]:
+    return library.dispatch([workspace.problem.scenarios[s].fixing(first_stage) for s in scenarios], deadline)
 
 
 def call(workspace: Workspace, function: Callable, item: Any) -> Any:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ieskit.decomposition.convex import solve_convex
 from ieskit.decomposition.cuts import rows_touching
-from ieskit.decomposition.estimates import Estimates
+from ieskit.decomposition.estimates import Costs, estimate
+from ieskit.decomposition.series import varying_limits
 from ieskit.engine.ledger import Dispatch
 from ieskit.engine.run import Run
 from ieskit.errors import OutOfTime, Unbounded
@@ -19,7 +20,9 @@ from ieskit.solvers.program import Program, Solution
 from ieskit.stochastic.problem import Problem
 from ieskit.strategy.pricing.tuning import Tuning
 
-Costs = list[np.ndarray | None]  # what each column of each scenario costs, or None without a dispatch
+WORTH_A_SPLIT = 0.05  # of what all groups may hide: while one hides more, they are split down to half of that
+NEARLY_ALLOWED = 0.9  # and otherwise to this share of it
+FEW_FIT = 25  # a scenario is large if a master has room for fewer
 
 
 class Partition:
@@ -29,14 +32,14 @@ class Partition:
         self.problem, self.tuning = problem, tuning
         one = problem.scenarios[0]
         fitting = max(tuning.master_rows // max((~one.lazy & ~rows_touching(one, one.priced)).sum(), 1), 1)
-        self._are_large = fitting < tuning.batch
+        self._are_large = fitting < FEW_FIT
         count = min(count, fitting)
         everyone = np.arange(len(problem.scenarios))
         if len(everyone) <= count or not problem.mean_is_bound:
             self.groups = list(everyone[:, None])
         else:
             self.groups = [everyone]
-            data = _varying_data(problem)
+            data = varying_limits(problem.scenarios)
             while len(self.groups) < count:
                 spread = [self._weight(g) * data[g].var(axis=0).sum() for g in self.groups]
                 if max(spread) <= 0:
@@ -44,6 +47,7 @@ class Partition:
                 widest = self.groups.pop(int(np.argmax(spread)))
                 self.groups += _halves(widest, data[widest])
         self.means = [problem.mean(group) for group in self.groups]
+        self._estimated: tuple[bytes, Costs] = (b"", [])  # the last first stage, and every scenario's costs there
 
     @property
     def weights(self) -> np.ndarray:
@@ -74,15 +78,10 @@ class Partition:
         if not self.is_merged or (self._are_large and self.problem.is_linear):  # then a dispatch is as cheap
             return False
         x = x[: len(self.problem.first.cost)]
-        deadline = run.deadline
-
-        def estimate(problem: Problem, batch: range) -> Costs:
-            return _estimate([problem.scenarios[s] for s in batch], x, anchor, deadline)
-
-        batches = self.problem.batches(self.tuning.batch)
         try:
-            costs = [cost for batch in run.map(estimate, batches, needs=batches) for cost in batch]
-            return self._split(costs, lambda means: _estimate(means, x, anchor, deadline), dollars)
+            if not self._estimated[1] or self._estimated[0] != x.tobytes():
+                self._estimated = x.tobytes(), self._estimate_all(run, x, anchor)
+            return self._split(self._estimated[1], lambda means: estimate(means, x, anchor, run.deadline), dollars)
         except (OutOfTime, Unbounded):  # then a dispatch has to judge
             return False
 
@@ -102,6 +101,18 @@ class Partition:
             return costs(means, solutions)
 
         return self._split(costs(list(self.problem.scenarios), dispatch.scenarios), dispatched, dollars)
+
+    def _estimate_all(self, run: Run, x: np.ndarray, anchor: Solution) -> Costs:
+        """Group by group, since each solve starts from the last."""
+        deadline = run.deadline
+
+        def of_batch(problem: Problem, batch: np.ndarray) -> Costs:
+            return estimate([problem.scenarios[s] for s in batch], x, anchor, deadline)
+
+        order = np.concatenate(self.groups)
+        batches = [order[batch] for batch in self.problem.batches(self.tuning.batch)]
+        costs = [cost for batch in run.map(of_batch, batches, needs=batches) for cost in batch]
+        return [costs[place] for place in np.argsort(order)]
 
     def _split(self, costs: Costs, cost_of: Callable[[list[Program]], Costs], dollars: float) -> bool:
         """Halve the group whose mean hides the most, down to `dollars` in all. An infeasible member goes alone."""
@@ -132,31 +143,12 @@ class Partition:
             self.groups += parts
             self.means += means
             losses += losses_of(parts, means)
-            if sum(losses) <= dollars / 2:
+            if sum(losses) <= (dollars / 2 if max(losses) > WORTH_A_SPLIT * dollars else NEARLY_ALLOWED * dollars):
                 break
         return True
 
     def _weight(self, group: np.ndarray) -> float:
         return float(self.problem.probability[group].sum())
-
-
-def _estimate(scenarios: list[Program], x: np.ndarray, anchor: Solution, deadline: float) -> Costs:
-    estimates = Estimates(scenarios[0], x, anchor)
-    return [estimates.costs(scenario, deadline) for scenario in scenarios]
-
-
-def _varying_data(problem: Problem) -> np.ndarray:
-    """The limits that differ between scenarios, one row a scenario. Lazy rows only repeat the others'."""
-    one = problem.scenarios[0]
-    columns = []
-    for name in ("lower", "upper", "row_lower", "row_upper"):
-        varies = np.zeros(len(getattr(one, name)), bool)
-        for scenario in problem.scenarios:
-            varies |= getattr(scenario, name) != getattr(one, name)
-        if name.startswith("row"):
-            varies &= ~one.lazy
-        columns.append(np.array([getattr(scenario, name)[varies] for scenario in problem.scenarios]))
-    return np.nan_to_num(np.hstack(columns), posinf=0, neginf=0)
 
 
 def _halves(group: np.ndarray, features: np.ndarray) -> list[np.ndarray]:

@@ -36,6 +36,7 @@ class Prices:
         self._keep_congested, self._resumable = keep_congested, resumable
         self.partition = Partition(self.problem, groups, self.tuning)
         self.priced = self.problem.scenarios[0].priced if priced is None else priced
+        self.has_just_split = False
         self.anchors = run.anchors()
         self._lessons = [] if run.best is None else self._lessons_of(run.best)
         if resumable and run.resumed:
@@ -53,6 +54,7 @@ class Prices:
         left_by_plan = NEARLY_ALL * gap_as_cost - (plan.objective - plan.bound)
         allowed = max(self.tuning.hidden_share * gap_as_cost, left_by_plan)
         is_split = self.partition.split_by_estimate(self.run, np.asarray(plan.x), self.anchors[0], allowed)
+        self.has_just_split = is_split
         if is_split:
             self.master = self._build()
             self._remember()
@@ -91,8 +93,11 @@ class Prices:
             master.learn(self.problem.scenarios[scenario], solution)
 
     def _build(self) -> Master:
-        anchors = [self.anchors[group[0]] for group in self.partition.groups]
-        master = Master(self.problem.first, self.partition.means, self.partition.weights, anchors, self.priced)
+        partition = self.partition
+        anchors = [self.anchors[group[0]] for group in partition.groups]
+        master = Master(
+            self.problem.first, partition.means, partition.weights, anchors, self.priced, lean=not self.has_cones
+        )
         self._teach(master, self._lessons)
         return master
 

@@ -12,6 +12,8 @@ from ieskit.solvers.program import Solution
 from ieskit.strategy.effort import Effort
 from ieskit.strategy.pricing.prices import Prices
 
+STILL_GOOD = 2  # times as far above the bound as it was before a split, a plan is not searched for again
+
 
 class Pricing:
     """The master's last answer, and how hard it is searched for the next.
@@ -53,7 +55,7 @@ class Pricing:
 
     def solve_master(self) -> Solution:
         """A commitment and a bound. If the relaxation's bound is all that is wanted, only that comes back."""
-        run = self.run
+        run, last = self.run, self.plan
         self.plan = self.relaxed = self.master.relax(self.gap, run.deadline, self.tuning.tangent_rounds)
         if self.relaxed.bound < self.wanted_bound and self._is_worth_tightening:
             missing = 0.0 if run.best is None else self.wanted_bound - self.relaxed.bound
@@ -62,7 +64,7 @@ class Pricing:
         if self.relaxed.x is not None and self.relaxed.bound < self.wanted_bound:
             self.start = self.problem.round_up(self.relaxed.x) if run.best is None else run.best.first_stage
             with self.master.detour():
-                self.plan = self._rounded() or self._solved_outright()
+                self.plan = self._kept(last) or self._rounded() or self._solved_outright()
         self.bound = max(self.bound, self.plan.bound)
         return self.plan
 
@@ -92,6 +94,11 @@ class Pricing:
         """If its commitment has been tried already, the next search is harder."""
         return self.effort.is_new(np.asarray(plan.x)[: self.problem.size])
 
+    def dispatch_plan(self) -> Dispatch:
+        """Every scenario at the last plan's commitment."""
+        within = self.tuning.blend_share * self.run.gap * abs(self.plan.objective)
+        return self.run.dispatch(np.asarray(self.plan.x), self.master.lazy_rows_used, within=within)
+
     def learn(self, dispatch: Dispatch) -> None:
         """Take in the dispatch of the last plan, unless that has closed the gap."""
         self.dispatch = dispatch
@@ -116,6 +123,14 @@ class Pricing:
     def _is_worth_tightening(self) -> bool:
         """Not before the first dispatch. That often closes the gap, or else changes the master."""
         return self.tuning.rounding_cuts and (self.dispatch is not None or self.problem.is_linear)
+
+    def _kept(self, last: Solution) -> Solution | None:
+        """The last plan again, if it was not dispatched because groups had to be split, and they hardly mind it."""
+        if last.x is None or not self.prices.has_just_split:
+            return None
+        plan = self.master.at(last.x[: self.problem.size], self.gap, self.run.deadline)
+        allowed = max(self.gap * abs(last.objective), STILL_GOOD * (last.objective - last.bound))
+        return replace(plan, bound=self.relaxed.bound) if plan.objective - self.relaxed.bound <= allowed else None
 
     def _rounded(self) -> Solution | None:
         """A rule may have fixed decisions, so its own bound does not count."""

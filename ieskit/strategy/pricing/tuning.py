@@ -46,7 +46,9 @@ class Tuning(Constants):
     #: The groups that are split at one commitment, or as many as there are. The next may need other splits.
     most_splits: int = 20
     #: The scenarios that a worker takes in a row, when their costs are estimated for that.
-    batch: int = 25
+    batch: int = 50
+    #: With many scenarios, each is dispatched to within this share, and most without a cone solve. 0 forbids that.
+    blend_share: float = 0.25
 
     #: A horizon of two or more windows of so many steps is first solved window by window.
     window: int = 24
