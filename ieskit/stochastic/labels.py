@@ -131,6 +131,7 @@ class Columns:
             self.width += count
             self.decisions += count * (stage(name) == 0)
             self.first_stage += count * (stage(name) < 2)
+        self.column[-1], self.owner[-1] = 0, FIRST_STAGE  # a variable that is absent in some scenario has written there
         self.lower, self.upper = side_by_side(lower), side_by_side(upper)
         self.integer, self.priced, self.step = map(np.concatenate, (integer, priced, step))
 
@@ -142,10 +143,7 @@ class Columns:
         coefficient = np.where(labels < 0, 0.0, coefficient)
         if not np.isfinite(coefficient).all():
             raise InputError(f'"{name}" has a coefficient that is not a finite number.')
-        absent = labels < 0
-        return Terms(
-            np.where(absent, 0, self.column[labels]), np.where(absent, FIRST_STAGE, self.owner[labels]), coefficient
-        )
+        return Terms(self.column[labels], self.owner[labels], coefficient)
 
     def scenario_terms(self, name: str, part: Expression, like: xr.DataArray) -> tuple[Terms, np.ndarray]:
         """The terms and the constant of an expression that must not mix scenarios."""

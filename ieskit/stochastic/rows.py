@@ -91,8 +91,9 @@ class SortedRows:
         if columns.has_every_scenario(data.labels) and terms.stay_in_their_scenario():
             used = labels.max(axis=0) >= 0
             self.where[name] = positions(data.labels, used, self.own_count)
-            terms = Terms(terms.column[:, used], terms.owner[:, used], terms.coefficient[:, used])
-            self.own.append(Rows.linear(terms, columns.width, lower[:, used], upper[:, used], labels.max(axis=0)[used]))
+            at = slice(None) if used.all() else used  # a slice needs no copy
+            terms = Terms(terms.column[:, at], terms.owner[:, at], terms.coefficient[:, at])
+            self.own.append(Rows.linear(terms, columns.width, lower[:, at], upper[:, at], labels.max(axis=0)[at]))
         else:
             used = labels >= 0
             arrays = terms.column, terms.owner, terms.coefficient, lower, upper, labels

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from distributed import Client
 
 import ieskit
 from ieskit.decomposition.blends import can_blend
@@ -51,6 +52,28 @@ def test_the_workers_change_nothing_and_a_share_of_0_forbids_blends(model, blend
     xr.testing.assert_allclose(ieskit.solve(model, gap=GAP, workers=2).dispatch, result.dispatch)
     in_full = ieskit.solve(model, "pricing", gap=GAP, workers=1, tuning=Tuning(blend_share=0))
     assert "dispatched from" not in in_full.message and result.lower_bound <= in_full.objective
+
+
+def test_blends_reach_a_cluster(model, blended):
+    with Client(n_workers=2, threads_per_worker=1, processes=False, dashboard_address=None) as client:
+        xr.testing.assert_allclose(ieskit.solve(model, gap=GAP, client=client).dispatch, blended[0].dispatch)
+
+
+@pytest.mark.slow
+def test_a_risk_averse_run_keeps_its_gap(model):
+    averse = ieskit.Model(model.system)
+    averse.set_cvar(alpha=0.9, weight=0.5)
+    found, in_full = (
+        ieskit.solve(averse, "pricing", gap=GAP, tuning=Tuning(blend_share=share)) for share in (0.25, 0)
+    )
+    assert found.status == "optimal" and ieskit.check(found).passed
+    assert found.lower_bound <= in_full.objective and in_full.lower_bound <= found.objective
+
+
+@pytest.mark.slow
+def test_exact_flows_follow_from_blends(model):
+    result = ieskit.solve(model, gap=GAP, exact=True)
+    assert result.exact and ieskit.check(result).passed and "dispatched from" not in result.message
 
 
 def test_scenarios_whose_gas_networks_differ_are_not_blended(tiny):

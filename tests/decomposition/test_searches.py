@@ -40,3 +40,16 @@ def test_the_segments_of_a_proximal_term_meet_it_at_their_ends(shape, distance):
     cost, widths = cost[1:].reshape(2, -1)[side], widths[1:].reshape(2, -1)[side]
     filled = np.diff(np.minimum(np.cumsum(widths), abs(distance)), prepend=0)
     assert cost @ filled == pytest.approx(5 * shape(distance))
+
+
+def test_a_lean_master_takes_up_a_ramp_that_was_slack_at_its_anchor():
+    """In the second scenario the cheap unit gets from 50 MW to 80 only, and the dear one makes the other 20."""
+    cheap, dear = {"must_run": 1, "ramp_up": 30}, {"must_run": 1, "marginal_cost": 50, "p_min": 0}
+    flat, rising = (
+        Compiled(ieskit.Model(one_bus([cheap, dear], load), formulation=ieskit.Compact())).problem
+        for load in ([50, 50], [50, 100])
+    )
+    anchor = solve_relaxed(flat.first, flat.scenarios[0])
+    lean, full = (Master(rising.first, rising.scenarios, [1], [anchor], lean=lean) for lean in (True, False))
+    assert len(lean.program.kind) < len(full.program.kind)
+    assert lean.solve(0).objective == pytest.approx((50 + 80) * 20 + 20 * 50)
