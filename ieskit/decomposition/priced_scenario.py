@@ -115,13 +115,14 @@ class PricedScenario:
         self._cuts, self._cut_lower = self._cuts[~worst], self._cut_lower[~worst]
         return found
 
-    def violated_lazy_rows(self, x: np.ndarray) -> NewRows | None:
+    def violated_lazy_rows(self, x: np.ndarray, spare: bool = True) -> NewRows | None:
         value = self.split.lazy_matrix @ self.point(x)
         rows = self.split.lazy
         violation = np.maximum(self.scenario.row_lower[rows] - value, value - self.scenario.row_upper[rows])
-        violation *= self.waiting
+        violation = violation.clip(min=0) * self.waiting
         is_spare = self.split.is_spare
-        return self.waiting_rows(self.split.network.worst(violation * ~is_spare) | is_spare & (violation > FEASIBILITY))
+        worst = self.split.network.worst(violation * ~is_spare)
+        return self.waiting_rows(worst | (spare & is_spare & (violation > FEASIBILITY)))
 
     def violated_roundings(self, x: np.ndarray) -> NewRows | None:
         """Cuts that x breaks, from rounding the lazy rows."""

@@ -18,6 +18,7 @@ from ieskit.stochastic.problem import extensive_form, shifted
 from ieskit.tolerances import INTEGRALITY
 
 CUT_SHARE = 0.05  # of the gap: a cut that would raise a scenario's cost by less stays out of the MILP
+FEW_SCENARIOS = 20
 MOST_CUT_ROUNDS = 20
 WORTH_A_ROUND = 0.01  # of the gap: once rounding cuts raise the bound by less, no more are sought
 
@@ -48,6 +49,7 @@ class Relaxation:
         self._limits = self.program.lower, self.program.upper
         self._solver = Highs(self.program, simplex_dual_edge_weight_strategy=DEVEX) if lean else Highs(self.program)
         self._weights = weights
+        self._rows_pay = True  # whether each round of added rows has raised the cost markedly
         # The rows that came later, each piece with the number of its scenario.
         self._added: list[tuple[int | None, NewRows]] = []
         self._proximal: tuple[int, int] | None = None  # where its columns start, and how many there are
@@ -116,7 +118,12 @@ class Relaxation:
     # Solving it, and reading off the solution.
 
     def relax(self, gap: float, deadline: float = np.inf, tangent_rounds: int = 0) -> Solution:
-        """Solve without integrality, adding the rows that turn out to be violated."""
+        """Solve without integrality, adding the rows that turn out to be violated.
+
+        Spare rows mostly only pick another of equally good dispatches, and with many scenarios each round of them is
+        slow. So once a round has hardly raised the cost there, a solution may break them as long as it is fractional.
+        """
+        before = -np.inf
         while True:
             try:
                 solution = self._solver.relax(deadline)
@@ -124,8 +131,13 @@ class Relaxation:
                 if not any([self._add(n, part.waiting_rows()) for n, part in enumerate(self._parts)]):  # noqa: C419
                     raise
                 continue
-            if solution.x is None or not self._separate(solution, gap, tangent_rounds > 0):
+            if solution.x is None:
                 return solution
+            self._rows_pay &= solution.objective - before > CUT_SHARE * gap * abs(solution.objective)
+            spare = self._rows_pay or len(self._parts) <= FEW_SCENARIOS or self.is_whole(solution.x)
+            if not self._separate(solution, gap, tangent_rounds > 0, spare):
+                return solution
+            before = solution.objective
             tangent_rounds -= 1
 
     def tighten(self, relaxed: Solution, gap: float, deadline: float = np.inf, least_rise: float = 0.0) -> Solution:
@@ -177,7 +189,7 @@ class Relaxation:
         own = (np.append(window_of[part.split.kept[self._size :]], 0) for part in self._parts)
         window_of = np.concatenate([window_of[: self._size], *own])
         duals = self._solver.duals()
-        self.add_spare_rows()  # x keeps them, so their duals are 0
+        self.add_spare_rows()  # their duals are 0
         whole = self.as_it_stands()
         return cut_into_windows(whole, relaxed.x, np.pad(duals, (0, len(whole.kind) - len(duals))), window_of)
 
@@ -225,12 +237,12 @@ class Relaxation:
         """What each column of each scenario costs at x, with the scenario's constant last."""
         return [np.append(p.program.cost * self._part(x, n), p.program.offset) for n, p in enumerate(self._parts)]
 
-    def _separate(self, solution: Solution, gap: float, tangents: bool) -> bool:
+    def _separate(self, solution: Solution, gap: float, tangents: bool, spare: bool = True) -> bool:
         assert solution.x is not None
         added = False
         for number, part in enumerate(self._parts):
             x = self._part(solution.x, number)
-            added |= self._add(number, part.violated_lazy_rows(x))
+            added |= self._add(number, part.violated_lazy_rows(x, spare))
             added |= self._add(number, part.violated_cut(x, CUT_SHARE * gap * abs(solution.objective)))
             if tangents and len(part.split.cones):
                 added |= self._add(number, part.violated_cones(x))

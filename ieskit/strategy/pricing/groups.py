@@ -47,6 +47,7 @@ class Partition:
                 widest = self.groups.pop(int(np.argmax(spread)))
                 self.groups += _halves(widest, data[widest])
         self.means = [problem.mean(group) for group in self.groups]
+        self.revealed = 0.0  # $ that the last split has added to the means' cost, at its first stage
         self._estimated: tuple[bytes, Costs] = (b"", [])  # the last first stage, and every scenario's costs there
 
     @property
@@ -129,7 +130,7 @@ class Partition:
             return [hidden(group, found.get(number)) for number, group in enumerate(groups)]
 
         losses = losses_of(self.groups, self.means)
-        if sum(losses) <= dollars:
+        if (at_first := sum(losses)) <= dollars:
             return False
         for _ in range(max(self.tuning.most_splits, len(self.groups))):
             worst = int(np.argmax(losses))
@@ -145,6 +146,7 @@ class Partition:
             losses += losses_of(parts, means)
             if sum(losses) <= (dollars / 2 if max(losses) > WORTH_A_SPLIT * dollars else NEARLY_ALLOWED * dollars):
                 break
+        self.revealed = np.inf if at_first == np.inf else at_first - sum(losses)
         return True
 
     def _weight(self, group: np.ndarray) -> float:

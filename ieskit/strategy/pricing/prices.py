@@ -95,9 +95,8 @@ class Prices:
     def _build(self) -> Master:
         partition = self.partition
         anchors = [self.anchors[group[0]] for group in partition.groups]
-        master = Master(
-            self.problem.first, partition.means, partition.weights, anchors, self.priced, lean=not self.has_cones
-        )
+        lean = bool(self.priced.any()) and not self.has_cones  # the spare rows of other masters are needed too often
+        master = Master(self.problem.first, partition.means, partition.weights, anchors, self.priced, lean=lean)
         self._teach(master, self._lessons)
         return master
 

@@ -128,9 +128,12 @@ class Pricing:
         """The last plan again, if it was not dispatched because groups had to be split, and they hardly mind it."""
         if last.x is None or not self.prices.has_just_split:
             return None
+        bound = self.relaxed.bound
+        most = bound + max(self.gap * abs(last.objective), STILL_GOOD * (last.objective - last.bound))
+        if last.objective + self.prices.partition.revealed > most:
+            return None
         plan = self.master.at(last.x[: self.problem.size], self.gap, self.run.deadline)
-        allowed = max(self.gap * abs(last.objective), STILL_GOOD * (last.objective - last.bound))
-        return replace(plan, bound=self.relaxed.bound) if plan.objective - self.relaxed.bound <= allowed else None
+        return replace(plan, bound=bound) if plan.objective <= most else None
 
     def _rounded(self) -> Solution | None:
         """A rule may have fixed decisions, so its own bound does not count."""
