@@ -6,6 +6,7 @@ import pytest
 import ieskit
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test workers are the parallelism
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process that a test starts compiles the package anew
 gc.set_threshold(100_000)  # as on the command line: building a model makes many small objects, and few cycles
 
 

@@ -149,7 +149,7 @@ def test_a_long_horizon_is_bounded_window_by_window():
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-4))
 
 
-@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 3)) for s in range(6)])
+@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 2)) for s in range(6)])
 def test_merged_scenarios_are_split_until_the_gap_is_proven(seed):
     system = random_system(100 + seed)
     optimum = textbook_optimum(system)

@@ -54,6 +54,7 @@ def test_the_workers_change_nothing_and_a_share_of_0_forbids_blends(model, blend
     assert "dispatched from" not in in_full.message and result.lower_bound <= in_full.objective
 
 
+@pytest.mark.slow
 def test_blends_reach_a_cluster(model, blended):
     with Client(n_workers=2, threads_per_worker=1, processes=False, dashboard_address=None) as client:
         xr.testing.assert_allclose(ieskit.solve(model, gap=GAP, client=client).dispatch, blended[0].dispatch)
@@ -63,9 +64,7 @@ def test_blends_reach_a_cluster(model, blended):
 def test_a_risk_averse_run_keeps_its_gap(model):
     averse = ieskit.Model(model.system)
     averse.set_cvar(alpha=0.9, weight=0.5)
-    found, in_full = (
-        ieskit.solve(averse, "pricing", gap=GAP, tuning=Tuning(blend_share=share)) for share in (0.25, 0)
-    )
+    found, in_full = (ieskit.solve(averse, "pricing", gap=GAP, tuning=Tuning(blend_share=share)) for share in (0.25, 0))
     assert found.status == "optimal" and ieskit.check(found).passed
     assert found.lower_bound <= in_full.objective and in_full.lower_bound <= found.objective
 

@@ -57,7 +57,7 @@ def test_a_condensed_grid_has_scips_cost_and_prices_that_are_its_slopes(every_gr
         assert prices.sel(bus=bus) == pytest.approx(slope, rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 2)) for s in range(24)])
+@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 1)) for s in range(24)])
 def test_commitment_over_a_condensed_grid_has_scips_optimum(every_grid_is_large, seed):
     system = random_system(seed) if seed % 2 else mesh(seed, p_min=30, no_load_cost=500)
     model = ieskit.Model(system)

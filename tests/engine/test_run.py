@@ -35,6 +35,7 @@ def test_the_number_of_workers_does_not_change_the_answer(tiny_model):
     assert one.history.inconsistency.equals(two.history.inconsistency)
 
 
+@pytest.mark.slow
 def test_a_plug_in_is_found_by_its_entry_point(tmp_path):
     (tmp_path / "plug.py").write_text(
         'def always(problem, run, *, state: int = 1):\n    "All on."\n    run.evaluate([state] * problem.size)\n'
@@ -107,6 +108,7 @@ def test_the_contract_catches_a_faulty_strategy(function, complaint):
         check_strategy("faulty")
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_after_highs_ran_with_other_threads(tmp_path):
     script = """
         import highspy, ieskit

@@ -166,6 +166,7 @@ def test_cvar_matches_brute_force(alpha, weight):
     assert ieskit.evaluate(model, {"on": 1}).objective == pytest.approx(objective((1, 1, 1, 1))[0], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_cvar_with_a_gas_network_matches_a_search_of_its_neighbours(tiny):
     model, plain = ieskit.Model(tiny), ieskit.Model(tiny)
     model.set_cvar(0.8, 0.9)

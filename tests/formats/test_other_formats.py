@@ -175,6 +175,7 @@ def test_a_fault_in_gaslib_is_named(old, new, message, tmp_path):
         ieskit.read_case(written(tmp_path, {name: text.replace(old, new) for name, text in samples.GASLIB.items()}))
 
 
+@pytest.mark.slow
 def test_gaslib_40_is_one_network_in_both_formats_and_has_exact_flows():
     """The two files differ in friction and in the mass of a cubic metre, and number their nodes apart."""
     networkx = pytest.importorskip("networkx")

@@ -145,14 +145,15 @@ def test_pypsas_objective_or_the_attribute_is_named(seed):
     compare(np.random.default_rng(seed), [listed[at] for at in order[seed % SHARES :: SHARES]])
 
 
-@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 1)) for s in range(48)])
+@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.slow
 def test_the_same_with_many_honoured_attributes_at_once(seed):
     rng = np.random.default_rng(seed)
     honoured = [(kind, name, row) for kind, name, row in inputs() if name in " ".join(HONOURED.get(kind, ())).split()]
     compare(rng, [entry for entry in honoured if rng.random() < (0.6 if entry[0] == "generators" else 0.15)])
 
 
-@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 2)) for s in range(48)])
+@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 1)) for s in range(48)])
 def test_a_file_that_is_read_without_pypsa_gives_what_pypsa_reads_in_it(seed, tmp_path):
     rng = np.random.default_rng(seed)
     listed = [entry for entry in inputs() if rng.random() < 0.03 * (seed % 4)]

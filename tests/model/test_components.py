@@ -275,6 +275,7 @@ def test_a_users_component_with_a_first_stage_variable_and_a_cone(strategy):
     assert ieskit.check(result).failed == []
 
 
+@pytest.mark.slow
 def test_a_users_table_is_never_lost_where_its_component_is_unknown(tmp_path):
     register(Imports)
     for name in ("case", "case.xlsx", "case.nc"):

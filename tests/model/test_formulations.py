@@ -81,7 +81,7 @@ def brute_force(unit, prices, reserve_price):
     return min(costs)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 2)) for s in range(80)])
+@pytest.mark.parametrize("seed", [pytest.param(s, marks=[pytest.mark.slow] * (s >= 1)) for s in range(80)])
 def test_each_formulation_has_the_optimum_and_the_tight_one_the_higher_relaxation(seed):
     optimum = brute_force(*drawn(seed))
     relaxations = []

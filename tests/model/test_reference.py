@@ -31,7 +31,8 @@ def test_a_dispatch_matches_the_reference(case):
 @pytest.mark.parametrize(
     ("case", "strategy", "within"),
     [
-        ("paper-2", "mph", 1e-4),
+        ("paper-2", "auto", 1e-4),
+        pytest.param("paper-2", "mph", 1e-4, marks=pytest.mark.slow),
         pytest.param("paper-1", "gas-price", 1e-4, marks=pytest.mark.slow),
         pytest.param("rts24", "auto", 1e-4, marks=pytest.mark.slow),
     ],

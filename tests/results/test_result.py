@@ -36,6 +36,7 @@ def test_the_costs_add_up(tiny_result):
     assert "coal    ..###." in tiny_result.summary()
 
 
+@pytest.mark.slow
 def test_results_of_every_shape_survive_saving(tiny_model, tiny_result, tmp_path):
     odd = ieskit.Model(one_bus([{"name": "001"}, {"name": "a/b é"}], [50], name='say "hi"'))
     odd.add_cost("CO₂/tax", 1 * odd.variables["power"])

@@ -83,6 +83,7 @@ def doubtful():
     )
 
 
+@pytest.mark.slow
 def test_policies_run_side_by_side_and_go_on_from_their_store(doubtful, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ieskit.write_case(doubtful, "case")
@@ -112,6 +113,7 @@ def test_actual_files_go_by_their_timestamps_and_a_unit_may_trip(doubtful, tmp_p
     assert found.cost == pytest.approx(2 * 100 + 20 * 90 + 40 * 10 + 40 * 70) and ieskit.check(found.result).passed
 
 
+@pytest.mark.slow
 def test_a_unit_that_is_cut_off_from_its_gas_runs_on_linepack_and_then_trips():
     """Its half of the pipe holds 2 kSm³ for each bar, so 10 in all. At its least output it burns 8 an hour."""
     gas = one_pipe([0, 0, 0], high=(30, 60), low=(30, 60))

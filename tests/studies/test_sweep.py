@@ -32,6 +32,7 @@ def test_a_grid_over_the_model_and_the_strategy_with_a_point_that_fails(tmp_path
         ieskit.sweep(make_model, {"price": [1], "kapa": [1]}, "mph")
 
 
+@pytest.mark.slow
 def test_the_store_answers_only_for_the_same_inputs(tmp_path):
     outside = {"load": 50}
 

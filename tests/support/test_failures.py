@@ -18,6 +18,7 @@ from ieskit.support import memory
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the limit on the address space is Linux's")
+@pytest.mark.slow
 def test_under_a_cap_a_case_that_is_too_large_ends_in_one_line_and_a_small_one_solves():
     def capped(*arguments):
         command = ["sh", "-c", 'ulimit -v 2000000; exec "$@"', "sh", sys.executable, "-m", "ieskit", "solve"]

@@ -134,6 +134,7 @@ def test_a_sample_from_history_has_outages_too(errors, system):
     assert drawn.array("unit_availability")[0, -1].mean() == pytest.approx(0.75, abs=0.07)
 
 
+@pytest.mark.slow
 def test_an_interval_from_history_keeps_the_pipe_law_of_the_result(history, tiny_model, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     law = ieskit.Cone(linepack=False)

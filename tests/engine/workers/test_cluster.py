@@ -67,6 +67,7 @@ def path_of(result):
     return result.commitment.values.tolist(), result.objective, result.history.lower_bound.tolist()
 
 
+@pytest.mark.slow
 def test_the_local_results_with_two_runs_at_once_and_with_a_worker_that_dies_and_one_that_joins(cluster, tiny_model):
     runs = [(tiny_model, "mph"), (ieskit.Model(random_system(3)), "benders")]
     local = [path_of(ieskit.solve(*run, workers=1, gap=1e-6)) for run in runs]

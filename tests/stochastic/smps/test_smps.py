@@ -109,6 +109,7 @@ def test_the_published_optima(name):
     assert optimum(shared(f"data/smps/{name}.cor"), gap=1e-5) == pytest.approx(OPTIMA[name], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_sizes3_has_its_published_optimum_once_its_middle_scenario_is_the_published_one(tmp_path):
     """SIZES has demands of 0.7, 1 and 1.3 times the first period's. This copy has 1.1 in four places."""
     files = {f"sizes3.{end}": shared(f"data/smps/sizes3.{end}").read_text() for end in ("cor", "tim", "sto")}
