@@ -16,6 +16,7 @@ import gas
 import grids
 import pandas as pd
 import peers
+import sampling
 import speed
 from matplotlib.figure import Figure
 
@@ -24,6 +25,7 @@ PARTS = {
     for part in (
         *(speed.core, speed.hard, speed.cold, speed.workers, speed.scenarios, speed.sweep, speed.siplib),
         *(grids.scigrid, grids.opf, grids.security, grids.windy_grid, commitment.egret, commitment.ferc),
+        *(sampling.samples, sampling.intervals),
         *(gas.either_way, gas.networks, gas.northeast),
         *(peers.extensive, peers.hedging, peers.smps, peers.pypsa),
         *(endurance.stopping, endurance.memory),

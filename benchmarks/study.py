@@ -1,7 +1,7 @@
 """The manual's long examples. Run as: nox -s study -- [history] [rts_gmlc] [cold_snap]
 
-`history` draws the pictures of docs/history.md. The code of the others is that of docs/study.md. Their finished days are
-kept in build/study, so a run that is stopped goes on from there.
+`history` draws the pictures of docs/history.md. The code of the others is that of docs/study.md. Their finished days
+are kept in build/study, so a run that is stopped goes on from there.
 """
 
 import re
