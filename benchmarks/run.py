@@ -48,12 +48,14 @@ def plot_scaling(rows: list[dict[str, Any]], path: Path) -> None:
     for axes, column, label in zip(
         figure.subplots(1, 2), ("seconds", "gigabytes"), ("Seconds", "Peak memory (GB)"), strict=True
     ):
-        axes.loglog(table.scenarios, table[column], "o-")
+        for gap, runs in table.groupby("asked"):
+            axes.loglog(runs.scenarios, runs[column], "o-", label=f"To a gap of {gap:.2%}")
         axes.set(xlabel="Scenarios", ylabel=label)
         axes.set_xticks(table.scenarios, map(str, table.scenarios))
         axes.set_yticks(table[column], [f"{value:.3g}" if value > 10 else f"{value:.1f}" for value in table[column]])
         axes.minorticks_off()
         axes.grid(alpha=0.3)
+    axes.legend()
     figure.savefig(path, dpi=120)
 
 

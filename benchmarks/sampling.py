@@ -19,7 +19,7 @@ def samples(data: Path, scratch: Path) -> Rows:
         system, result = ieskit.read_case("paper-2"), ieskit.read_result(saved)
         tested = ieskit.out_of_sample(system, result, samples=OTHER_DAYS, seed=OTHER_SEED)
         row = {"seconds": tested.result.seconds, "capped": False, "objective": tested.expected_cost}
-        yield f"on other days, of which {tested.lost_load_probability:.2%} lose load", row | tested.to_dict()
+        yield f"on other days, of which {tested.lost_load_probability:.2%} lose load", row
 
 
 def intervals(data: Path, scratch: Path) -> Rows:
@@ -27,4 +27,4 @@ def intervals(data: Path, scratch: Path) -> Rows:
     for path in sorted((data / "smps/sampled").glob("*.cor")):
         text, figures = measure([sys.executable, "-m", "ieskit", "confidence", path, "--json", "--quiet"])
         found = json.loads(text)
-        yield f"{path.stem}, from {found['optimum_lower']:,.2f} to {found['optimum_upper']:,.2f}", figures | found
+        yield f"{path.stem}, from {found['optimum_lower']:,.2f} to {found['optimum_upper']:,.2f}", figures

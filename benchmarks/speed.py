@@ -55,7 +55,7 @@ def scenarios(data: Path, scratch: Path) -> Rows:
     """paper-2 with more and more of its wind curves, before they are reduced."""
     for count, gap in GAPS_BY_SCENARIOS.items():
         row = ours("solve", _first_curves(scratch, count), "--gap", gap, cap=1200)
-        yield f"{count} scenarios to {gap:.2%}, auto", row | {"scenarios": count}
+        yield f"{count} scenarios to {gap:.2%}, auto", row | {"scenarios": count, "asked": gap}
 
 
 def sweep(data: Path, scratch: Path) -> Rows:
