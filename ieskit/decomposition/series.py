@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
 
 from ieskit.decomposition.linear import INFEASIBLE
 from ieskit.errors import OutOfTime, Unbounded
@@ -107,6 +106,8 @@ def _varies(values: np.ndarray) -> np.ndarray:
 
 def _tour(points: np.ndarray) -> list[int]:
     """All the points, from the first on, each followed by the nearest that is left."""
+    from scipy.spatial.distance import pdist, squareform  # late, as a solve of few scenarios never needs it
+
     distances = squareform(pdist(points))
     order = [0]
     while len(order) < len(points):
