@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ieskit.decomposition.linear import solve_linear
-from ieskit.errors import Infeasible, OutOfTime, Unbounded
+from ieskit.decomposition.working_set import solve_on_working_set, solve_with_lazy_rows
+from ieskit.errors import Infeasible, Unbounded
 from ieskit.solvers.clarabel import solve_cone
 from ieskit.solvers.program import LINEAR, Program, Solution
 from ieskit.stochastic.problem import extensive_form
-from ieskit.tolerances import FEASIBILITY
 
 NO_ROWS = np.zeros(0, int)
 
@@ -22,33 +22,23 @@ def solve_convex(
     curvature: sp.csr_array | None = None,
     *,
     fills_in: bool = False,
+    prices: np.ndarray | None = None,
 ) -> Solution:
     """Solve without integrality. `likely` numbers the lazy rows to put in from the start.
 
     With a `curvature`, ½·x·curvature·x is minimised too, though it is left out of the objective.
-    `fills_in` is for the cone solver.
+    `fills_in` is for the cone solver. `prices` are the duals of a similar program, which speed up a large one.
     """
-    if curvature is None and (program.kind == LINEAR).all():
-        solution = solve_linear(program, likely, deadline)
-        if solution.x is not None:  # otherwise the cone solver has to give the proof that there is none
-            return solution
-    used = ~program.lazy
-    used[likely] = True
-    while True:
-        try:
-            solution = solve_cone(program.rows(used), deadline, curvature, fills_in=fills_in)
-        except Unbounded:
-            if used.all():
-                raise
-            used[:] = True
-            continue
-        if solution.duals is None:
-            raise OutOfTime
-        if solution.x is None or not (broken := ~used & (program.violation(solution.x) > FEASIBILITY)).any():
-            duals = np.zeros(len(used))
-            duals[used] = solution.duals
-            return replace(solution, duals=duals)
-        used |= broken
+    is_linear = curvature is None and (program.kind == LINEAR).all()
+    if is_linear and (solution := solve_linear(program, likely, deadline)).x is not None:
+        return solution  # otherwise the cone solver has to give the proof that there is none
+
+    def solve(part: Program, rows: np.ndarray) -> Solution:
+        return solve_cone(part, deadline, curvature, fills_in=fills_in)
+
+    if is_linear or curvature is not None or fills_in:
+        return solve_with_lazy_rows(program, solve, likely)
+    return solve_on_working_set(program, solve, likely, prices, deadline)
 
 
 def lazy_rows_used(program: Program, solution: Solution) -> np.ndarray:

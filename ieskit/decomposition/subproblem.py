@@ -36,6 +36,7 @@ class Subproblem:
         self._shares = np.asarray(shares)
         self._master = Master(first, scenarios, shares, anchors, **SHORT_SEARCH)
         self._likely = lazy_rows_used(scenarios[0], anchors[0])
+        self._prices = anchors[0].duals
         self._is_whole_model = not any(s.priced.any() or (s.kind != LINEAR).any() for s in scenarios)
         self._previous: np.ndarray | None = None
         self._checked: set[bytes] = set()
@@ -98,7 +99,8 @@ class Subproblem:
         self._checked.add(key)
         self.dispatches = []
         for number, scenario in enumerate(self._scenarios):
-            solution = solve_convex(scenario.fixing(master.decided(x, number)), self._likely, deadline)
+            decided = scenario.fixing(master.decided(x, number))
+            solution = solve_convex(decided, self._likely, deadline, prices=self._prices)
             self._likely = np.union1d(self._likely, lazy_rows_used(scenario, solution))
             self.dispatches.append(solution)
             master.learn(scenario, solution)
@@ -115,12 +117,13 @@ def dispatch(
     likely: np.ndarray = NO_ROWS,
     deadline: float = np.inf,
     gap: float = SMALLEST_GAP,
+    prices: np.ndarray | None = None,
 ) -> Solution:
     """The cheapest operation of one scenario at a given first stage. Its cost leaves out the first stage's."""
     fixed = scenario.fixing(first_stage)
     if fixed.integer.any() and not fixed.lazy.any() and (fixed.kind == LINEAR).all():
         return _dispatch_milp(fixed, gap, deadline)
-    relaxed = solve_convex(fixed, likely, deadline)
+    relaxed = solve_convex(fixed, likely, deadline, prices=prices)
     if relaxed.x is None or not fixed.integer.any():
         return relaxed
     subproblem = Subproblem(fixed.first_stage(len(first_stage)), [fixed], anchors=[relaxed])

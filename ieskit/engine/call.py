@@ -36,7 +36,7 @@ from ieskit.tolerances import SMALLEST_GAP
 
 log = logging.getLogger(__name__)
 
-DISPATCHES_FOR_EXACT = 10  # the time that is kept back to make flows exact, in relaxed dispatches
+DISPATCHES_FOR_EXACT = 3  # the time that is kept back to make flows exact, in relaxed dispatches
 DISPATCHES_TO_SETTLE = 4  # and to price a commitment again, with risk or with rules that were held back
 EXPLAINING_SECONDS = 60
 WHY_NOT_ROBUST = "To see whether the forecast itself has one, use Model(model.system) in its place."
@@ -170,7 +170,7 @@ class Call(ExitStack):
             if is_impossible:
                 exact_search.refined_bound = np.inf
             elif is_narrowed and exact:
-                ledger.listeners.append(exact_search.follow)
+                ledger.follower = exact_search.follow
             elif is_narrowed:  # the flows are made exact later, which may take the other half
                 run.gap = max(run.gap / 2, SMALLEST_GAP)
 

@@ -1,52 +1,35 @@
 """The search for an exact dispatch, and for a bound on the exact problem.
 
 A strategy only ever sees a relaxation. Its best schedule is made exact, which costs a little more, and that excess
-comes off the gap that the strategy has to prove. If a gap is still open when it ends, other commitments are tried,
-and a small problem is refined.
+comes off the gap that the strategy has to prove. If a gap is still open when it ends, the search for modes is
+restarted, other commitments are tried, and a small problem is refined.
 """
 
 import logging
 import time
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from ieskit.engine.exact_dispatch import Exact, ExactDispatcher
 from ieskit.engine.ledger import Dispatch
 from ieskit.engine.run import Run
 from ieskit.errors import Infeasible, OutOfTime, SolverError
-from ieskit.nonconvex.exact import Attempt, make_exact
 from ieskit.nonconvex.refinement import Refinement, is_small
 from ieskit.solvers.program import Solution
-from ieskit.stochastic.problem import Problem
-from ieskit.tolerances import ACCEPTED_STEP_ERROR, DEFAULT_GAP, SMALLEST_GAP
+from ieskit.tolerances import DEFAULT_GAP, SMALLEST_GAP
 
 log = logging.getLogger(__name__)
 
-SAMPLE = 2  # scenarios from which the excess is first estimated
+WORTH_A_TRY = 0.5  # of the exact gap: a schedule that is cheaper by as much is made exact at once
 SAFETY = 1.05  # times the excess, as the next schedule's may be larger
 LEAST_SHARE = 1 / 8  # of the gap, that the strategy is asked to prove while that can close it
 HOPELESS_SHARE = 1 / 2  # and once the excess alone is more than the gap
 LARGE_EXCESS = 2e-3  # relative: beyond it the relaxation may have ranked the commitments wrongly
 REFINING_SECONDS = 20  # or half of the time that is left under a limit, if that is more
-PROGRESS = 0.9  # a round of refining must shrink the gap to this share of what it was,
+PROGRESS = 0.9  # a round of refining or of restarts must shrink the gap to this share of what it was,
 PATIENCE = 4  # and so many in a row that do not are the last
-
-
-class Exact(NamedTuple):
-    """A commitment's relaxed dispatch, and the nearest to an exact one that was found for it."""
-
-    relaxed: Dispatch
-    dispatch: Dispatch
-    errors: np.ndarray  # by scenario
-
-    @property
-    def is_exact(self) -> bool:
-        return bool(self.errors.max() <= ACCEPTED_STEP_ERROR)
-
-    @property
-    def objective(self) -> float:
-        return self.dispatch.objective if self.is_exact else np.inf
+PATIENCE_IF_LARGE = 1  # the same for restarts on a problem that is not small
 
 
 class ExactSearch:
@@ -57,8 +40,7 @@ class ExactSearch:
         self.best: Exact | None = None
         self.refined_bound = -np.inf  # ∞ if it is proven that there is no exact dispatch
         self._tried: list[np.ndarray] = []
-        self._has_estimate = False
-        self._sampled: dict[Solution, Attempt] = {}  # by the relaxed solution that each started from
+        self._dispatcher = ExactDispatcher(run, end)
 
     @property
     def objective(self) -> float:
@@ -78,19 +60,17 @@ class ExactSearch:
     def proven_gap(self) -> float:
         return self.run.gap_between(self.objective, self.lower_bound)
 
-    def follow(self, row: dict[str, Any]) -> None:
-        """After each iteration of the strategy: tell it what gap it has to prove for the exact one to be proven."""
+    def follow(self) -> dict[str, float]:
+        """After each iteration of the strategy: make its schedule exact if that is due. Gives figures for the history.
+
+        The first is due at once, so that a run that is stopped has an exact dispatch.
+        """
         run = self.run
-        if run.best is None or self._was_tried(run.best.first_stage) or time.time() >= run.deadline:
-            return
-        if run.proven_gap <= run.gap:
+        if run.best is not None and not self._was_tried(run.best.first_stage) and self._is_due():
             self._aim(self._try(run.best).objective - run.objective)
-        elif not self._has_estimate and run.proven_gap < np.inf:
-            likeliest = np.argsort(-run.problem.probability, kind="stable")[:SAMPLE]
-            starts = [run.best.scenarios[s] for s in likeliest]
-            attempts = self._attempts(likeliest, starts)
-            self._sampled = dict(zip(starts, attempts, strict=True))
-            self._aim(np.mean([a.solution.objective - s.objective for a, s in zip(attempts, starts, strict=True)]))
+        if self.objective == np.inf:
+            return {}
+        return {"exact_objective": self.objective, "exact_gap": self.proven_gap}
 
     def finish(self, fixed: np.ndarray | None, others: Iterable[np.ndarray]) -> None:
         """Once the strategy has ended. Decisions are `fixed` except where that is NaN, and `others` are fallbacks."""
@@ -99,6 +79,7 @@ class ExactSearch:
         if not self._was_tried(run.best.first_stage):
             self._try(run.best)
         try:
+            self._restart()
             if is_small(run.problem):
                 self._refine(np.full(run.problem.size, np.nan) if fixed is None else fixed)
             if self.objective == np.inf or not is_small(run.problem):
@@ -107,38 +88,45 @@ class ExactSearch:
             if self.objective == np.inf:
                 raise
 
+    def _is_due(self) -> bool:
+        run = self.run
+        if self.best is None or run.proven_gap <= run.gap:
+            return True
+        saving = self.best.relaxed.objective - run.objective
+        return saving >= WORTH_A_TRY * (self.objective - run.lower_bound)
+
     def _aim(self, excess: float) -> None:
         run = self.run
         left = self.gap - SAFETY * max(excess, 0) / max(abs(run.objective), SMALLEST_GAP)
         wanted = max(left, LEAST_SHARE * self.gap) if left > 0 else HOPELESS_SHARE * self.gap
         run.gap = run.gap if self.proven_gap <= self.gap else max(wanted, SMALLEST_GAP)
-        self._has_estimate = True
 
     def _was_tried(self, first_stage: np.ndarray) -> bool:
         return any(np.allclose(first_stage, other) for other in self._tried)
 
-    def _attempts(self, scenarios: Iterable[int], starts: Sequence[Solution]) -> list[Attempt]:
-        calls = [call for call in zip(scenarios, starts, strict=True) if call[1] not in self._sampled]
-        end = self.end
-
-        def attempt(problem: Problem, call: tuple[int, Solution]) -> Attempt:
-            return make_exact(problem, *call, end)
-
-        new = iter(self.run.map(attempt, calls, [[scenario] for scenario, _ in calls]))
-        return [self._sampled.get(start) or next(new) for start in starts]
-
     def _try(self, relaxed: Dispatch, starts: Sequence[Solution] | None = None) -> Exact:
-        """Make a commitment's dispatch exact, starting from the relaxed one unless there are other `starts`."""
-        attempts = self._attempts(range(len(relaxed.scenarios)), starts or relaxed.scenarios)
-        if (best := self.best) is not None and np.allclose(best.relaxed.first_stage, relaxed.first_stage):
-            earlier = map(Attempt, best.dispatch.scenarios, best.errors)
-            attempts = [min(pair, key=lambda attempt: attempt.rank) for pair in zip(attempts, earlier, strict=True)]
-        dispatch = Dispatch.of(self.run.problem, relaxed.first_stage, [attempt.solution for attempt in attempts])
-        found = Exact(relaxed, dispatch, np.array([attempt.error for attempt in attempts]))
+        """Make a commitment's dispatch exact, from these `starts` or from the best dispatch so far."""
+        found = self._dispatcher.dispatch(relaxed, self.best, starts)
         self._tried.append(relaxed.first_stage)
-        if best is None or found.objective < best.objective:
+        if self.best is None or found.objective < self.best.objective:
             self.best = found
         return found
+
+    def _restart(self) -> None:
+        """Search for other modes, while the excess over the relaxation keeps the gap open and that shrinks it."""
+        run = self.run
+        branches = run.problem.branches
+        if self.best is None or (branches.mode_count[~branches.is_resistive] == 1).all():
+            return
+        patience = PATIENCE if is_small(run.problem) else PATIENCE_IF_LARGE
+        stalled = 0
+        while stalled < patience and self.proven_gap > self.gap and not run.interrupted:
+            before = run.gap_between(self.objective, self.best.relaxed.objective)
+            if before <= LEAST_SHARE * max(self.gap, DEFAULT_GAP):
+                return
+            self.best = self._dispatcher.improved(self.best)
+            after = run.gap_between(self.objective, self.best.relaxed.objective)
+            stalled = 0 if after < PROGRESS * before else stalled + 1
 
     def _try_others(self, commitments: Iterable[np.ndarray]) -> None:
         run = self.run

@@ -9,6 +9,7 @@ import numpy as np
 
 from ieskit.decomposition.blends import Library
 from ieskit.decomposition.convex import NO_ROWS, lazy_rows_used
+from ieskit.decomposition.working_set import has_large_rest
 from ieskit.engine.blending import dispatch_by_blends, is_worth_blending
 from ieskit.engine.budget import Budget
 from ieskit.engine.ledger import Dispatch
@@ -40,6 +41,8 @@ class Foreman:
     def __init__(self, problem: Problem, pool: Pool, budget: Budget) -> None:
         self._problem, self._pool, self._budget = problem, pool, budget
         self._likely = NO_ROWS  # the lazy rows that have been needed so far
+        self._prices: np.ndarray | None = None  # the duals that a large scenario's dispatch starts from
+        self._is_split = has_large_rest(problem.scenarios[0])
         self._bytes_sent = 0
         self._started: dict[tuple[int, ...], dict[str, Any]] = {}  # the options of each group whose plan is to come
 
@@ -96,7 +99,7 @@ class Foreman:
             found = self._pool.map(tasks.anchor, [(0, deadline)], [[0]]) * count
         else:
             found = self._pool.map(tasks.anchor, [(s, deadline) for s in range(count)], np.c_[:count])
-        self._note_rows_used(found[:1])
+        self._learn_from(found[:1])
         return found
 
     def map(self, function: Callable, items: Iterable[Any], needs: Sequence[Group] | None) -> list[Any]:
@@ -134,10 +137,10 @@ class Foreman:
 
     def _solved_at_each(self, first_stages: list[np.ndarray], scenarios: np.ndarray) -> list[list[Solution]]:
         batches = np.array_split(scenarios, min(len(scenarios), MOST_TASKS))
-        calls = [(batch, x, self._likely, self._budget.end) for x in first_stages for batch in batches]
+        calls = [(batch, x, self._likely, self._prices, self._budget.end) for x in first_stages for batch in batches]
         answers = self._pool.map(tasks.dispatch_some, calls, batches * len(first_stages))
         solutions = [solution for answer in answers for solution in answer]
-        self._note_rows_used(solutions)
+        self._learn_from(solutions)
         return [solutions[start : start + len(scenarios)] for start in range(0, len(solutions), len(scenarios))]
 
     def _solved(self, first_stage: np.ndarray, scenarios: np.ndarray) -> list[Solution]:
@@ -147,9 +150,11 @@ class Foreman:
         calls = [(batch, first_stage, library, self._budget.end) for batch in batches]
         return [solution for answer in self._pool.map(tasks.blend_some, calls, batches) for solution in answer]
 
-    def _note_rows_used(self, solutions: list[Solution]) -> None:
+    def _learn_from(self, solutions: list[Solution]) -> None:
         used = [lazy_rows_used(self._problem.scenarios[0], solution) for solution in solutions]
         self._likely = np.unique(np.concatenate([self._likely, *used]))
+        if self._is_split and (solved := [solution for solution in solutions if solution.x is not None]):
+            self._prices = sorted(solved, key=lambda solution: solution.objective)[len(solved) // 2].duals
 
 
 def _require_feasible(plan: Plan, options: dict[str, Any]) -> None:

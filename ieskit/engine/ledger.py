@@ -62,6 +62,7 @@ class Ledger:
         self.trace: Trace = []
         self.notes: list[str] = []
         self.listeners: list[Listener] = []
+        self.follower: Callable[[], dict[str, float]] = dict  # acts on each iteration, and adds to its row
         self.interrupted = False
         self._objectives: dict[bytes, float] = {}  # of each schedule that has been dispatched
         self._dollar = typical_cost(problem.scenarios[0].cost)
@@ -105,6 +106,7 @@ class Ledger:
             self._improved()
 
     def add_iteration(self, figures: dict[str, Any]) -> None:
+        figures = self.follower() | figures
         gap = self.gap_between(self.objective, self.lower_bound)
         state = {"objective": self.objective, "lower_bound": self.lower_bound, "gap": gap}
         row = {"iteration": len(self.history), "seconds": self._budget.elapsed}

@@ -12,6 +12,7 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 def describe(row: dict[str, Any]) -> str:
     """One row of the history as a line of text."""
     formats = {"objective": ",.2f", "lower_bound": ",.2f", "gap": ".4%"}
+    formats |= {f"exact_{name}": style for name, style in formats.items()}
     figures = [
         f"{name.replace('_', ' ')} {value:{formats.get(name, '.4g' if isinstance(value, float) else '')}}"
         for name, value in row.items()

@@ -8,21 +8,19 @@ from ieskit.tolerances import EXACT_FLOW
 
 PROBE = 1e-3  # of a typical flow or potential: the move by which a mode is tried
 WORTH_A_SWITCH = 1e-2  # of a typical cost, for each unit of flow or potential
-FLOW_FIRST = 1e3  # at the start, the relaxation's flows are believed this much more than its potentials
 MOST_VISITS = 2  # to one mode
 
 
 class Switching:
-    """Starts from the modes that suit a relaxed solution, and changes them as the steps show reason to."""
+    """Starts from these modes, or else from those nearest to x, and changes them as solutions show reason to."""
 
-    def __init__(self, branches: Branches, x: np.ndarray) -> None:
+    def __init__(self, branches: Branches, x: np.ndarray, mode: np.ndarray | None = None) -> None:
         self.branches = branches
         values = np.abs(branches.values(x))
         self.typical_flow = max(values[:, FLOW].mean(), 1e-2) if len(branches) else 1.0
         self.typical_potential = max(values[:, OUTLET].mean(), 1e-2) if len(branches) else 1.0
-        self.mode = branches.best_mode(self._distance(x, FLOW_FIRST))
+        self.mode = branches.best_mode(self._distance(x)) if mode is None else mode
         self.visits = np.bincount(self.mode, minlength=len(branches.modes))
-        self._was_broken = np.zeros(len(branches), bool)
 
     @property
     def chosen(self) -> Branches:
@@ -30,10 +28,10 @@ class Switching:
         return self.branches.but(modes=self.branches.modes[self.mode])
 
     def reconsider(self, x: np.ndarray, rules: Hull, duals: np.ndarray, dollar: float) -> bool:
-        """Change modes after a step to x, with these duals on the modes' `rules`. Returns whether any has changed.
+        """Change modes after a solution x, with these duals on the modes' `rules`. Returns whether any has changed.
 
         A branch changes to a mode that x is in too, if the duals say that it is cheaper or allows a move that
-        would pay. One that has broken its mode twice running, in spite of the price, changes to the nearest other one.
+        would pay. One that has broken its mode, in spite of the price, changes to the nearest other one.
         """
         branches, owner = self.branches, self.branches.modes.branch
         if not len(branches):
@@ -45,18 +43,17 @@ class Switching:
         gain = self._gains(x, rules, duals) - self._costs_of_tallies(x, rules, duals)
         pays = is_allowed & is_inside & (gain > gain[self.mode][owner] + WORTH_A_SWITCH * dollar * PROBE)
         is_broken = ~is_inside[self.mode]
-        escapes = is_allowed & (is_broken & self._was_broken)[owner]
+        escapes = is_allowed & is_broken[owner]
         score = np.select([pays, escapes, is_current], [gain[self.mode][owner] - gain, self._distance(x), 1e30], np.inf)
         mode = branches.best_mode(score)
         changed = mode != self.mode
         self.mode = mode
-        self._was_broken = is_broken & ~changed
         self.visits[mode[changed]] += 1
         return bool(changed.any())
 
-    def _distance(self, x: np.ndarray, flow_weight: float = 1.0) -> np.ndarray:
+    def _distance(self, x: np.ndarray) -> np.ndarray:
         in_flow, in_potential = self.branches.distances(x)
-        return flow_weight * in_flow / self.typical_flow + in_potential / self.typical_potential
+        return in_flow / self.typical_flow + in_potential / self.typical_potential
 
     def _costs_of_tallies(self, x: np.ndarray, rules: Hull, duals: np.ndarray) -> np.ndarray:
         """What each mode's tallies would cost at x."""

@@ -76,6 +76,13 @@ class Branches:
         by_branch = {field.name: getattr(self, field.name)[which] for field in fields(self) if field.name != "modes"}
         return Branches(**by_branch, modes=modes.but(branch=(np.cumsum(which) - 1)[modes.branch]))
 
+    def mode_by_mode(self) -> "Branches":
+        """A branch for each mode, which has only that mode and no tallies."""
+        owner = self.modes.branch
+        by_mode = {field.name: getattr(self, field.name)[owner] for field in fields(self) if field.name != "modes"}
+        alone = Branches(**by_mode, modes=self.modes.but(branch=np.arange(len(owner))))
+        return alone.but(tallies=np.full_like(alone.tallies, -1))
+
     @classmethod
     def joined(cls, parts: list["Branches"]) -> "Branches":
         parts = [NO_BRANCHES, *parts]

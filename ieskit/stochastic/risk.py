@@ -137,6 +137,7 @@ def _with_tails(problem: Problem, tails: dict[str, Risk]) -> Problem:
         penalty_scale=np.append(problem.penalty_scale, weights * unit),
         step=np.r_[problem.step[:size], 0 * new, problem.step[size:], 0 * new],
         follows=follows,
+        branches=problem.branches.renumbered(np.delete(np.arange(len(problem.step) + count), size + new)),
         nodes=problem.nodes and problem.nodes.with_root_columns(size, count),
     )
     return AverseProblem(**fields_of(wider), neutral=problem, tails=tuple(tails.values()), unit=unit)

@@ -36,10 +36,10 @@ def anchor(workspace: Workspace, scenario: int, deadline: float) -> Solution:
     problem = workspace.problem
     if problem.mean_is_bound:
         mean = workspace.cached("mean", problem.mean)
-        return workspace.cached("anchor", lambda: find_anchor(problem.first, mean, deadline))
+        return workspace.cached("anchor", lambda: find_anchor(problem, mean, deadline))
     with _naming(problem, scenario):
         day = problem.scenarios[scenario]
-        return workspace.cached(("anchor", scenario), lambda: find_anchor(problem.first, day, deadline))
+        return workspace.cached(("anchor", scenario), lambda: find_anchor(problem, day, deadline))
 
 
 def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str, Any]) -> Plan:
@@ -65,7 +65,12 @@ def solve_group(workspace: Workspace, group: tuple[int, ...], options: dict[str,
 
 
 def dispatch_some(
-    workspace: Workspace, scenarios: Group, first_stage: np.ndarray, likely: np.ndarray, deadline: float
+    workspace: Workspace,
+    scenarios: Group,
+    first_stage: np.ndarray,
+    likely: np.ndarray,
+    prices: np.ndarray | None,
+    deadline: float,
 ) -> list[Solution]:
     problem = workspace.problem
     if stacked := dispatch_stacked([problem.scenarios[number] for number in scenarios], first_stage, deadline):
@@ -73,7 +78,7 @@ def dispatch_some(
     solutions = []
     for number in scenarios:
         with _naming(problem, number):
-            solutions.append(dispatch(problem.scenarios[number], first_stage, likely, deadline))
+            solutions.append(dispatch(problem.scenarios[number], first_stage, likely, deadline, prices=prices))
         likely = np.union1d(likely, lazy_rows_used(problem.scenarios[number], solutions[-1]))
     return solutions
 

@@ -22,7 +22,7 @@ class HeldTails(HeldScenarios):
         self._averse = run.problem
         neutral = run.problem.neutral
         distinct = neutral.scenarios[:1] if neutral.mean_is_bound else neutral.scenarios
-        anchors = run.map_here(lambda scenario: find_anchor(neutral.first, scenario, run.deadline), distinct)
+        anchors = run.map_here(lambda scenario: find_anchor(neutral, scenario, run.deadline), distinct)
         super().__init__(run, neutral, anchors * (len(neutral.scenarios) // len(distinct)))
 
     def _dispatch(self, plan: np.ndarray) -> Dispatch:

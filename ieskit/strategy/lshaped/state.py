@@ -105,7 +105,7 @@ class LShaped:
     def _best_for_one_scenario(self) -> np.ndarray:
         problem = self.problem
         scenario = problem.mean() if problem.mean_is_bound else problem.scenarios[0]
-        anchor = find_anchor(problem.first, scenario, self.run.deadline)
+        anchor = find_anchor(problem, scenario, self.run.deadline)
         return np.asarray(anchor.x)[: len(problem.first.cost)].clip(problem.first.lower, problem.first.upper)
 
     def _centre_on_joint_relaxation(self) -> None:

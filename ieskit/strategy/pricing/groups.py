@@ -6,6 +6,7 @@ mixes scenarios that are run differently, such as some that pay a penalty, and t
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -97,8 +98,9 @@ class Partition:
 
         def dispatched(means: list[Program]) -> Costs:
             fixed = [mean.fixing(dispatch.first_stage) for mean in means]
-            deadline = run.deadline
-            solutions = run.map(lambda _, mean: solve_convex(mean, deadline=deadline), fixed, [()] * len(fixed))
+            prices = next((found.duals for found in dispatch.scenarios if found.x is not None), None)
+            solve = partial(solve_convex, deadline=run.deadline, prices=prices)
+            solutions = run.map(lambda _, mean: solve(mean), fixed, [()] * len(fixed))
             return costs(means, solutions)
 
         return self._split(costs(list(self.problem.scenarios), dispatch.scenarios), dispatched, dollars)

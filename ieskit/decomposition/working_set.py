@@ -1,0 +1,158 @@
+"""Solving a scenario whose priced block needs an interior point method, without giving that method all the rest.
+
+An interior point method pays for every row and column in every iteration. So it gets a working set: the lazy rows that
+turn out to be needed and, if the rest of the scenario is large, only those of its columns that may be at the margin.
+The simplex method finds them, by solving that rest at the block's prices. It also proves that no others are missing.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ieskit.decomposition.condensing import Condensed
+from ieskit.decomposition.cuts import rows_touching
+from ieskit.decomposition.linear import solve_linear
+from ieskit.errors import OutOfTime, Unbounded
+from ieskit.solvers.bounds import Bounds
+from ieskit.solvers.program import LINEAR, Program, Solution
+from ieskit.tolerances import FEASIBILITY, SMALLEST_GAP
+
+LARGE_REST = 2500  # open columns outside the block: with fewer, the simplex method costs more time than it saves
+NEAR_MARGIN = 0.05  # of a column's cost: with a smaller reduced cost it is in the working set from the start
+
+BlockSolver = Callable[[Program, np.ndarray], Solution]  # gets a program with some of the rows, and their numbers
+
+
+def solve_on_working_set(
+    program: Program, solve: BlockSolver, likely: np.ndarray, prices: np.ndarray | None, deadline: float
+) -> Solution:
+    """The solution of the whole program. `likely` numbers lazy rows, and `prices` are the duals of a similar one."""
+    if has_large_rest(program):
+        try:
+            if (found := _WorkingSet(program, likely, deadline).solve(solve, prices)) is not None:
+                return found
+        except Unbounded:  # at these prices, which says nothing of the whole program
+            pass
+    return solve_with_lazy_rows(program, solve, likely)
+
+
+def has_large_rest(program: Program) -> bool:
+    """Whether the part outside the priced block is linear, and large enough to be left to the simplex method."""
+    if not program.priced.any() or (~program.priced & (program.lower < program.upper)).sum() < LARGE_REST:
+        return False
+    return bool((program.kind[~rows_touching(program, program.priced)] == LINEAR).all())
+
+
+def solve_with_lazy_rows(program: Program, solve: BlockSolver, likely: np.ndarray) -> Solution:
+    """Solve with all columns and the `likely` lazy rows, again whenever the solution breaks others."""
+    used = ~program.lazy
+    used[likely] = True
+    while True:
+        try:
+            solution = solve(program.rows(used), np.flatnonzero(used))
+        except Unbounded:
+            if used.all():
+                raise
+            used[:] = True
+            continue
+        if solution.duals is None:
+            raise OutOfTime
+        if solution.x is None or not (broken := ~used & (program.violation(solution.x) > FEASIBILITY)).any():
+            duals = np.zeros(len(used))
+            duals[used] = solution.duals
+            return replace(solution, duals=duals)
+        used |= broken
+
+
+class _WorkingSet:
+    """The rows that are `used` and the columns that are `open`. Each other column is `held` where the rest had it."""
+
+    def __init__(self, program: Program, likely: np.ndarray, deadline: float) -> None:
+        self.program, self.deadline = program, deadline
+        self.used = ~program.lazy
+        self.used[likely] = True
+        self.is_inner = rows_touching(program, program.priced)
+        self.is_outer = ~program.priced
+        self.rest = program.rows(~self.is_inner).columns(self.is_outer)
+        self.links = program.matrix[self.is_inner][:, self.is_outer]
+        self.is_link = np.bincount(self.links.indices, minlength=len(self.rest.cost)) > 0
+        self.network = Condensed(program, may_go=self.is_outer & (abs(program.matrix).T @ self.is_inner == 0))
+        self.open = program.priced.copy()
+        self.held = np.zeros(len(program.cost))
+
+    def solve(self, solve: BlockSolver, prices: np.ndarray | None) -> Solution | None:
+        """None if there seems to be no solution, which only the whole program can prove."""
+        prices = np.zeros(len(self.is_inner)) if prices is None else prices
+        rest = self._rest_at(prices)
+        if (plan := self._solved(rest)).x is None:
+            return None
+        self.held[self.is_outer] = plan.x
+        self.open[self.is_outer] = _near_margin(rest, plan)
+        while True:
+            size = self.open.sum() + self.used.sum()
+            found = self._solve_restricted(solve)
+            assert found.duals is not None
+            # A proof of infeasibility says what is short, so that gets a price above any cost.
+            prices = found.duals if found.x is not None else prices + np.abs(self.program.cost).max() * found.duals
+            rest = self._rest_at(prices)
+            x = None if found.x is None else self._within_lazy_rows(found.x, rest)
+            if (plan := self._solved(rest)).x is None:
+                return None
+            self.open[self.is_outer] |= np.abs(plan.x - self.held[self.is_outer]) > FEASIBILITY
+            self.open &= ~self.network.gone
+            has_grown = self.open.sum() + self.used.sum() > size
+            if x is None and not has_grown:
+                return None
+            if x is not None:
+                regret = max(rest.cost @ x[self.is_outer] + rest.offset - plan.objective, 0.0)
+                objective = float(self.program.cost @ x + self.program.offset)
+                if regret <= SMALLEST_GAP * abs(objective) or not has_grown:
+                    duals = found.duals.copy()
+                    duals[~self.is_inner] = plan.duals
+                    return Solution("optimal", x, objective, min(found.bound, objective) - regret, duals)
+
+    def _rest_at(self, prices: np.ndarray) -> Program:
+        return self.rest.but(cost=self.rest.cost - self.links.T @ prices[self.is_inner])
+
+    def _solved(self, rest: Program) -> Solution:
+        plan = solve_linear(rest, np.flatnonzero(self.used[~self.is_inner]), self.deadline)
+        if plan.duals is not None:
+            self.used[~self.is_inner] |= plan.duals != 0
+        return plan
+
+    def _solve_restricted(self, solve: BlockSolver) -> Solution:
+        network = self.network
+        self.open &= ~network.gone
+        rows = np.flatnonzero(self.used & ~network.defining)
+        values = np.where(self.open, np.nan, np.where(network.gone, 0, self.held))
+        found = solve(network.rows(self.program, rows).fixing(values), rows)
+        if found.duals is None:
+            raise OutOfTime
+        duals = np.zeros(len(self.used))
+        duals[rows] = found.duals
+        return replace(found, x=None if found.x is None else network.completed(self.program, found.x), duals=duals)
+
+    def _within_lazy_rows(self, x: np.ndarray, rest: Program) -> np.ndarray | None:
+        """x, or if it breaks lazy rows, the best solution that leaves the block as it is. There may be none."""
+        broken = ~self.used & (self.program.violation(x) > FEASIBILITY)
+        self.used |= broken
+        if not broken.any():
+            return x
+        if broken[self.is_inner].any():
+            return None
+        mended = self._solved(rest.fixing(np.where(self.is_link, x[self.is_outer], np.nan)))
+        if mended.x is None:
+            return None
+        x = x.copy()
+        x[self.is_outer] = mended.x
+        return x
+
+
+def _near_margin(rest: Program, plan: Solution) -> np.ndarray:
+    """The columns that are between their limits, or would leave them at slightly different prices."""
+    assert plan.x is not None and plan.duals is not None
+    bounds = Bounds.from_single_rows(rest, among=~rest.lazy) or Bounds.as_given(rest)
+    reduced_cost = rest.cost - rest.matrix.T @ (plan.duals * bounds.rows)
+    is_between = (plan.x > bounds.lower + FEASIBILITY) & (plan.x < bounds.upper - FEASIBILITY)
+    return (bounds.lower < bounds.upper) & (is_between | (np.abs(reduced_cost) < NEAR_MARGIN * np.abs(rest.cost)))

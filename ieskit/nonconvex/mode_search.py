@@ -1,0 +1,114 @@
+"""Choosing a mode for each switch, which is a branch that is not resistive, by penalties that rise.
+
+The switches start in the convex hull of their modes, while the resistive branches obey their law. A switch that is in
+none of its modes is then drawn towards all of them at once, most strongly towards the nearest. The pull grows until
+it gives way, which it does where that costs least. This is a penalty alternating direction method (Geißler, Morsi,
+Schewe and Schmidt, 2017), with weights in the place of one chosen mode.
+"""
+
+import logging
+
+import numpy as np
+import scipy.sparse as sp
+
+from ieskit.nonconvex.law import Law
+from ieskit.solvers.interior_point import Accuracy, InteriorPoint
+from ieskit.solvers.program import Program, Solution, picks, widened
+from ieskit.stochastic.branches import FLOW, OUTLET, Branches
+from ieskit.stochastic.hull import Hull
+
+log = logging.getLogger(__name__)
+
+import os, json
+O = dict(rounds=40, first=1e-2, grow=3, fw=0.1, tol=1e-3, loose=1e-5, spread=1.0, keep=0.0) | json.loads(os.environ.get("O", "{}"))
+MOST_ROUNDS = O["rounds"]
+FIRST_PENALTY = O["first"]  # of what a typical flow is worth, for a distance of one typical flow
+GROWTH = O["grow"]
+IDLE = 1e-3  # of the first penalty: that of a mode which does not pull
+POTENTIAL_SCALE = O["fw"]  # of a typical potential, which counts as far as a typical flow
+INSIDE = O["tol"]  # a switch at a smaller distance from a mode is in it
+ROUGH = O["loose"]  # relative: the accuracy in cost of each round
+FARTHEST = 1e3  # without a limit, the barrier would drive a distance that costs little ever further
+ROUGH_ROWS = 1e-2
+
+
+class Distances:
+    """How far a point is from each mode of some switches: by the rule that it breaks most, in typical sizes."""
+
+    def __init__(self, switches: Branches, width: int, flow: float, potential: float) -> None:
+        rules = Hull(switches.mode_by_mode(), width)
+        is_equation = rules.lower == rules.upper
+        matrix = sp.vstack([rules.matrix, -rules.matrix[is_equation]], format="csr")
+        is_on_flow = abs(matrix) @ np.isin(np.arange(width), switches.columns[:, FLOW]) > 0
+        scale = np.where(is_on_flow, flow, potential)
+        self.matrix = sp.csr_array(sp.diags_array(1 / scale) @ matrix)
+        self.lower = np.r_[rules.lower, -rules.lower[is_equation]] / scale
+        self.mode = np.r_[rules.branch_of_row, rules.branch_of_row[is_equation]]
+        self.count = len(switches.modes)
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        distances = np.zeros(self.count)
+        np.maximum.at(distances, self.mode, self.lower - self.matrix @ x[: self.matrix.shape[1]])
+        return distances
+
+    def added_to(self, program: Program) -> Program:
+        """The program with a column for each distance. Rules that the columns' limits imply are left out."""
+        width = self.matrix.shape[1]
+        least = self.matrix.maximum(0) @ program.lower[:width] + self.matrix.minimum(0) @ program.upper[:width]
+        may_break = least < self.lower
+        rows = sp.hstack([widened(self.matrix, len(program.cost)), picks(self.mode, self.count)], format="csr")
+        with_distances = program.with_columns(np.zeros(self.count), upper=FARTHEST)
+        return with_distances.with_rows(rows[may_break], self.lower[may_break], np.inf)
+
+
+def search_modes(
+    program: Program, law: Law, switches: Branches, start: Solution, prices: tuple[float, float], seed: int, deadline: float
+) -> tuple[np.ndarray, Solution]:
+    """The mode of each switch, and a rough solution with those. Its last duals are the law's.
+
+    `prices` are a typical cost and the price of breaking the law. Each `seed` but 0 varies the first penalties.
+    """
+    assert start.x is not None
+    dollar, price = prices
+    width = len(program.cost)
+    x = start.x[:width]
+    flows = np.abs(x[np.r_[law.branches.columns[:, FLOW], switches.columns[:, FLOW]]])
+    potentials = np.abs(switches.values(x)[:, OUTLET])
+    distances = Distances(switches, width, max(flows.mean(), 1e-2), max(POTENTIAL_SCALE * potentials.mean(), 1e-2))
+    relaxed = distances.added_to(Hull(switches, width).added_to([program])[0])
+    of_distances = slice(len(relaxed.cost) - distances.count, len(relaxed.cost))
+    whole = law.added_to(relaxed, price)
+    solver = InteriorPoint(whole, law, dollar)
+
+    owner = switches.modes.branch
+    at_stake = max(np.abs(program.cost * x)[program.lower < program.upper].sum(), dollar)
+    worth = at_stake / len(flows)
+    penalty = np.full(len(switches), FIRST_PENALTY * worth)
+    if seed:
+        random = np.random.default_rng(seed)
+        penalty *= 10 ** (O["spread"] * (random.uniform(-1, 1) + random.uniform(-1, 1, len(switches))))
+    cost = whole.cost.copy()
+    cost[of_distances] = IDLE * penalty[owner]
+    x = np.r_[x, np.zeros(len(cost) - width)]
+    x[of_distances] = distances.at(x) + 1
+    found = Solution("stopped", x)
+    for _ in range(MOST_ROUNDS):
+        found = solver.solve(cost, np.asarray(found.x), found.duals, Accuracy(ROUGH * at_stake, ROUGH_ROWS), deadline)
+        distance = distances.at(np.asarray(found.x))
+        mode = switches.best_mode(distance)
+        is_outside = distance[mode] > INSIDE
+        log.debug("%d switches are in no mode.", is_outside.sum())
+        if not is_outside.any():
+            break
+        pull = penalty[owner] * (_shares(distance, owner) + IDLE / 1000) + IDLE * FIRST_PENALTY * worth
+        cost[of_distances] = np.where(is_outside[owner], pull, cost[of_distances])
+        penalty[is_outside] = np.minimum(GROWTH * penalty[is_outside], price)
+    return mode, found
+
+
+def _shares(distance: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    """How a switch's pull is shared among its modes. With two, it is that of the product of their distances."""
+    nearness = 1 / (distance + INSIDE**2)
+    others = np.bincount(owner, nearness)[owner] - nearness
+    weights = nearness**2 * np.maximum(others, INSIDE**2)
+    return weights / np.bincount(owner, weights)[owner]
