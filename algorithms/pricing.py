@@ -8,8 +8,6 @@ The parts are in `ieskit.strategy.pricing`.
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ieskit.strategy import Functions, Hooks, InputError, Problem, Run, Solution, options_of, register
 from ieskit.strategy.pricing import Prices, Pricing, Tuning, near_relaxation
 
@@ -17,7 +15,6 @@ from ieskit.strategy.pricing import Prices, Pricing, Tuning, near_relaxation
 def price_and_commit(state: Pricing, hooks: Hooks) -> str | None:
     """Go round until the master's bound meets the cost of a dispatch."""
     run = state.run
-    latest = state.prices.anchors[0].x
     while not run.should_stop() and not state.effort.is_spent:
         hooks.before(state)
         plan = state.solve_master()  # at the prices that are known so far
@@ -25,7 +22,6 @@ def price_and_commit(state: Pricing, hooks: Hooks) -> str | None:
         if not state.is_promising(plan):
             run.iteration()
             break
-        latest = np.asarray(plan.x)
         if state.prices.split_groups(plan):  # the mean of some scenarios hid too much of their cost
             state.report()
         elif state.is_new(plan):
@@ -37,8 +33,7 @@ def price_and_commit(state: Pricing, hooks: Hooks) -> str | None:
         if hooks.should_stop(state):
             break
 
-    if run.best is None and (cautious := state.problem.round_up(np.asarray(latest))) is not None:
-        run.evaluate(cautious)
+    state.ensure_incumbent()
     is_late = state.plan.x is None and state.plan.status == "stopped" and not run.interrupted
     return "time_limit" if is_late and run.best is None else hooks.ending
 
@@ -64,7 +59,7 @@ def pricing(
     if groups < 1:
         raise InputError("groups must be at least 1.")
     hooks = Hooks(run, before, after, stopping)
-    prices = Prices(run, groups, keep_congested, tuning, resumable=True)
+    prices = Prices(run, groups, keep_congested, tuning, resumable=True, reports=True)
     return price_and_commit(Pricing(prices, rounding), hooks)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ieskit.decomposition.convex import solve_relaxed
+from ieskit.decomposition.convex import solve_interior, solve_relaxed
 from ieskit.decomposition.cuts import rows_touching
 from ieskit.solvers.program import HEAD, LINEAR, Program, Solution
 from ieskit.stochastic.branches import FLOW, INLET, OUTLET
@@ -21,7 +21,9 @@ def find_anchor(problem: Problem, scenario: Program, deadline: float = np.inf) -
     if (scenario.kind == HEAD).sum() <= LARGE or not problem.branches.is_resistive.any():
         return solve_relaxed(problem.first, scenario, deadline)
     linear, rows = _without_law(problem, scenario)
-    found = solve_relaxed(problem.first, linear, deadline)
+    found = solve_relaxed(
+        problem.first, linear, deadline, solve_interior
+    )  # the simplex method is slow on a network over time
     duals = np.zeros(len(scenario.kind))
     duals[rows] = found.duals
     return replace(found, duals=duals)
@@ -44,6 +46,10 @@ def _without_law(problem: Problem, scenario: Program) -> tuple[Program, np.ndarr
     most = np.minimum(most, modes.high[:, FLOW]) * resistive.unit[modes.branch]
     lower, upper = np.where(is_copy, 0, scenario.lower), np.where(is_copy, 0, scenario.upper)
     lower[drops] = lower[drops].clip(min=0)
-    lower[flows] = np.maximum(lower[flows], -np.maximum.reduceat(np.where(modes.sign < 0, most, 0), resistive.first_mode))
-    upper[flows] = np.minimum(upper[flows], np.maximum.reduceat(np.where(modes.sign > 0, most, 0), resistive.first_mode))
+    lower[flows] = np.maximum(
+        lower[flows], -np.maximum.reduceat(np.where(modes.sign < 0, most, 0), resistive.first_mode)
+    )
+    upper[flows] = np.minimum(
+        upper[flows], np.maximum.reduceat(np.where(modes.sign > 0, most, 0), resistive.first_mode)
+    )
     return scenario.but(lower=lower, upper=upper).rows(rows), rows

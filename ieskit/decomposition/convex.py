@@ -1,5 +1,6 @@
 """Solves of one scenario without integrality, with its lazy rows added as they turn out to be violated."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -32,13 +33,18 @@ def solve_convex(
     is_linear = curvature is None and (program.kind == LINEAR).all()
     if is_linear and (solution := solve_linear(program, likely, deadline)).x is not None:
         return solution  # otherwise the cone solver has to give the proof that there is none
-
-    def solve(part: Program, rows: np.ndarray) -> Solution:
-        return solve_cone(part, deadline, curvature, fills_in=fills_in)
-
     if is_linear or curvature is not None or fills_in:
-        return solve_with_lazy_rows(program, solve, likely)
-    return solve_on_working_set(program, solve, likely, prices, deadline)
+        return solve_with_lazy_rows(
+            program, lambda part, _: solve_cone(part, deadline, curvature, fills_in=fills_in), likely
+        )
+    return solve_interior(program, likely, deadline, prices)
+
+
+def solve_interior(
+    program: Program, likely: np.ndarray = NO_ROWS, deadline: float = np.inf, prices: np.ndarray | None = None
+) -> Solution:
+    """As `solve_convex`, but the priced block goes to the cone solver even if it is linear."""
+    return solve_on_working_set(program, lambda part, _: solve_cone(part, deadline), likely, prices, deadline)
 
 
 def lazy_rows_used(program: Program, solution: Solution) -> np.ndarray:
@@ -48,15 +54,17 @@ def lazy_rows_used(program: Program, solution: Solution) -> np.ndarray:
     )
 
 
-def solve_relaxed(first: Program, scenario: Program, deadline: float = np.inf) -> Solution:
+def solve_relaxed(
+    first: Program, scenario: Program, deadline: float = np.inf, solve: Callable[..., Solution] = solve_convex
+) -> Solution:
     """One scenario with a fractional first stage of its own choosing. The duals are those of its own rows."""
     whole = extensive_form(first, [scenario], [1])
     try:
-        solution = solve_convex(whole, deadline=deadline)
+        solution = solve(whole, deadline=deadline)
     except Unbounded:  # Other scenarios may hold the first stage back, so any feasible one is taken.
-        solution = solve_convex(whole.but(cost=0 * whole.cost), deadline=deadline)
+        solution = solve(whole.but(cost=0 * whole.cost), deadline=deadline)
         if solution.x is not None:
-            solution = solve_convex(whole.fixing(solution.x[: len(first.cost)]), deadline=deadline)
+            solution = solve(whole.fixing(solution.x[: len(first.cost)]), deadline=deadline)
             solution = replace(solution, bound=-np.inf)
     if solution.x is None or solution.duals is None:
         raise Infeasible

@@ -18,6 +18,7 @@ class NewRows(NamedTuple):
     matrix: sp.csr_array
     lower: np.ndarray
     upper: np.ndarray
+    lazy: np.ndarray | None = None  # their places among a scenario's lazy rows, if they are such
 
     @classmethod
     def at_least(cls, matrix: sp.csr_array, lower: np.ndarray) -> "NewRows":
@@ -145,7 +146,7 @@ class PricedScenario:
         if not taken.any():
             return None
         rows = self._rows(self.split.lazy[taken])
-        return NewRows(rows.matrix, rows.row_lower, rows.row_upper)
+        return NewRows(rows.matrix, rows.row_lower, rows.row_upper, np.flatnonzero(taken))
 
     def floors_of_cones(self) -> NewRows | None:
         """head ≥ 0, for each kept cone whose columns' limits do not say so. A tangent alone may leave no optimum."""

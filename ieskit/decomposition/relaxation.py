@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,24 @@ class Relaxation:
                     part.remember(cut)
             if part.scenario is scenario:
                 self._add(number, part.binding_cones(solution))
+
+    def start_from(self, coarser: "Relaxation", parents: Sequence[int]) -> None:
+        """Warm start from a solved master that prices the same columns. Each scenario here has a parent there.
+
+        Each takes its parent's binding lazy rows and its part of the basis, whose duals are nearly feasible here too.
+        """
+        if not (basis := coarser.basis).statuses.valid:
+            return
+        plain, lazy = coarser._places_of_rows()
+        is_binding = np.append(basis.binding_rows(), False)
+        for number, parent in enumerate(parents):
+            self._add(number, self._parts[number].waiting_rows(is_binding[lazy[parent]]))
+        columns = [np.arange(self._size), *(np.arange(*coarser._starts[[parent, parent + 1]]) for parent in parents)]
+        rows = [np.arange(len(self._first.kind)), *(plain[parent] for parent in parents)]
+        for number, added in self._added:
+            is_lazy = number is not None and added.lazy is not None
+            rows.append(lazy[parents[number]][added.lazy] if is_lazy else np.full(len(added.lower), -1))
+        self._solver.start_from(basis, np.concatenate(columns), np.concatenate(rows))
 
     def set_extra_cost(self, extra: np.ndarray) -> None:
         """Add this to the cost of the decisions, in place of any earlier extra cost."""
@@ -206,7 +225,7 @@ class Relaxation:
         whole = self.program.but(lower=self._limits[0], upper=self._limits[1])
         if not (added := [rows for _, rows in self._added]):
             return whole
-        matrices, lower, upper = zip(*added, strict=True)
+        matrices, lower, upper, _ = zip(*added, strict=True)
         return whole.with_rows(sp.vstack(matrices, format="csr"), np.concatenate(lower), np.concatenate(upper))
 
     @property
@@ -245,6 +264,17 @@ class Relaxation:
         """What each column of each scenario costs at x, with the scenario's constant last."""
         return [np.append(p.program.cost * self._part(x, n), p.program.offset) for n, p in enumerate(self._parts)]
 
+    def _places_of_rows(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """For each scenario, where the solver has its plain rows, and each of its lazy ones or −1."""
+        ends = np.cumsum([len(self._first.kind), *(len(part.program.kind) for part in self._parts)])
+        lazy = [np.full(len(part.waiting), -1) for part in self._parts]
+        start = ends[-1]
+        for number, added in self._added:
+            if number is not None and added.lazy is not None:
+                lazy[number][added.lazy] = start + np.arange(len(added.lower))
+            start += len(added.lower)
+        return [np.arange(*pair) for pair in pairwise(ends)], lazy
+
     def _separate(self, solution: Solution, gap: float, tangents: bool, spare: bool = True) -> bool:
         assert solution.x is not None
         added = False
@@ -264,7 +294,7 @@ class Relaxation:
             return False
         if number is not None:
             rows = rows._replace(matrix=shifted(rows.matrix, self._size, self._starts[number], self._starts[-1]))
-        self._solver.add_rows(*rows)
+        self._solver.add_rows(rows.matrix, rows.lower, rows.upper)
         self._added.append((number, rows))
         return True
 

@@ -5,6 +5,7 @@ turn out to be needed and, if the rest of the scenario is large, only those of i
 The simplex method finds them, by solving that rest at the block's prices. It also proves that no others are missing.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -13,12 +14,17 @@ import numpy as np
 from ieskit.decomposition.condensing import Condensed
 from ieskit.decomposition.cuts import rows_touching
 from ieskit.decomposition.linear import solve_linear
-from ieskit.errors import OutOfTime, Unbounded
+from ieskit.errors import OutOfTime, SolverError, Unbounded
 from ieskit.solvers.bounds import Bounds
 from ieskit.solvers.program import LINEAR, Program, Solution
 from ieskit.tolerances import FEASIBILITY, SMALLEST_GAP
 
+log = logging.getLogger(__name__)
+
 LARGE_REST = 2500  # open columns outside the block: with fewer, the simplex method costs more time than it saves
+LARGE_PROGRAM = (
+    30_000  # columns: without prices to start from there are more rounds, which a smaller one does not repay
+)
 NEAR_MARGIN = 0.05  # of a column's cost: with a smaller reduced cost it is in the working set from the start
 
 BlockSolver = Callable[[Program, np.ndarray], Solution]  # gets a program with some of the rows, and their numbers
@@ -28,12 +34,14 @@ def solve_on_working_set(
     program: Program, solve: BlockSolver, likely: np.ndarray, prices: np.ndarray | None, deadline: float
 ) -> Solution:
     """The solution of the whole program. `likely` numbers lazy rows, and `prices` are the duals of a similar one."""
-    if has_large_rest(program):
+    if has_large_rest(program) and (prices is not None or len(program.cost) >= LARGE_PROGRAM):
+        working_set = _WorkingSet(program, likely, deadline)
         try:
-            if (found := _WorkingSet(program, likely, deadline).solve(solve, prices)) is not None:
+            if (found := working_set.solve(solve, prices)) is not None:
                 return found
-        except Unbounded:  # at these prices, which says nothing of the whole program
-            pass
+        except SolverError as error:  # of a part, which says nothing of the whole program
+            log.info("A working set failed, so the whole program is solved. %s", error)
+        likely = np.flatnonzero(working_set.used)
     return solve_with_lazy_rows(program, solve, likely)
 
 
@@ -83,34 +91,52 @@ class _WorkingSet:
 
     def solve(self, solve: BlockSolver, prices: np.ndarray | None) -> Solution | None:
         """None if there seems to be no solution, which only the whole program can prove."""
-        prices = np.zeros(len(self.is_inner)) if prices is None else prices
-        rest = self._rest_at(prices)
+        if prices is None:  # the first come from the block alone, with the rest as it would be if that were free
+            if self._hold_at(self.rest).x is None:
+                return None
+            if (alone := self._solve_restricted(solve)).x is not None:
+                prices = alone.duals
+        if prices is None:
+            self._open_up(True)
+        elif (plan := self._hold_at(rest := self._rest_at(prices))).x is not None:
+            self._open_up(_near_margin(rest, plan))
+        else:
+            return None
+
+        size = 0
+        while size < (size := self.open.sum() + self.used.sum()):
+            found = self._solve_restricted(solve)
+            if found.x is None:
+                self._open_up(True)
+            elif (checked := self._checked(found, size)) is not None:
+                return checked
+        return None
+
+    def _checked(self, found: Solution, size: int) -> Solution | None:
+        """The solution, if the rest has no better answer to its prices. Otherwise the working set grows from `size`."""
+        assert found.x is not None and found.duals is not None
+        rest = self._rest_at(found.duals)
+        x = self._within_lazy_rows(found.x, rest)
         if (plan := self._solved(rest)).x is None:
             return None
-        self.held[self.is_outer] = plan.x
-        self.open[self.is_outer] = _near_margin(rest, plan)
-        while True:
-            size = self.open.sum() + self.used.sum()
-            found = self._solve_restricted(solve)
-            assert found.duals is not None
-            # A proof of infeasibility says what is short, so that gets a price above any cost.
-            prices = found.duals if found.x is not None else prices + np.abs(self.program.cost).max() * found.duals
-            rest = self._rest_at(prices)
-            x = None if found.x is None else self._within_lazy_rows(found.x, rest)
-            if (plan := self._solved(rest)).x is None:
-                return None
-            self.open[self.is_outer] |= np.abs(plan.x - self.held[self.is_outer]) > FEASIBILITY
-            self.open &= ~self.network.gone
-            has_grown = self.open.sum() + self.used.sum() > size
-            if x is None and not has_grown:
-                return None
-            if x is not None:
-                regret = max(rest.cost @ x[self.is_outer] + rest.offset - plan.objective, 0.0)
-                objective = float(self.program.cost @ x + self.program.offset)
-                if regret <= SMALLEST_GAP * abs(objective) or not has_grown:
-                    duals = found.duals.copy()
-                    duals[~self.is_inner] = plan.duals
-                    return Solution("optimal", x, objective, min(found.bound, objective) - regret, duals)
+        self._open_up(np.abs(plan.x - self.held[self.is_outer]) > FEASIBILITY)
+        if x is None:
+            return None
+        regret = max(rest.cost @ x[self.is_outer] + rest.offset - plan.objective, 0.0)
+        objective = float(self.program.cost @ x + self.program.offset)
+        if regret > SMALLEST_GAP * abs(objective) and self.open.sum() + self.used.sum() > size:
+            return None
+        duals = found.duals.copy()
+        duals[~self.is_inner] = plan.duals
+        return Solution("optimal", x, objective, min(found.bound, objective) - regret, duals)
+
+    def _hold_at(self, rest: Program) -> Solution:
+        if (plan := self._solved(rest)).x is not None:
+            self.held[self.is_outer] = plan.x
+        return plan
+
+    def _open_up(self, of_rest: np.ndarray | bool) -> None:
+        self.open[self.is_outer] |= of_rest & ~self.network.gone[self.is_outer]
 
     def _rest_at(self, prices: np.ndarray) -> Program:
         return self.rest.but(cost=self.rest.cost - self.links.T @ prices[self.is_inner])
@@ -123,7 +149,6 @@ class _WorkingSet:
 
     def _solve_restricted(self, solve: BlockSolver) -> Solution:
         network = self.network
-        self.open &= ~network.gone
         rows = np.flatnonzero(self.used & ~network.defining)
         values = np.where(self.open, np.nan, np.where(network.gone, 0, self.held))
         found = solve(network.rows(self.program, rows).fixing(values), rows)

@@ -5,7 +5,7 @@ import time
 from ieskit.solvers.halt import OVERRUN
 from ieskit.stochastic.problem import Problem
 
-SECONDS_PER_ROW = 5e-5  # a cautious guess at a dispatch's time, used until one has been measured
+SECONDS_PER_ROW = 2.5e-5  # a cautious guess at a dispatch's time, used until one has been measured
 SECONDS_PER_LINEAR_ROW = 1e-5  # the same without cones
 SECONDS_PER_SCENARIO = 3e-3  # and for setting a solver up, however small the scenario is
 

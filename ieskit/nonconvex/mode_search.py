@@ -19,17 +19,17 @@ from ieskit.stochastic.hull import Hull
 
 log = logging.getLogger(__name__)
 
-import os, json
-O = dict(rounds=40, first=1e-2, grow=3, fw=0.1, tol=1e-3, loose=1e-5, spread=1.0, keep=0.0) | json.loads(os.environ.get("O", "{}"))
-MOST_ROUNDS = O["rounds"]
-FIRST_PENALTY = O["first"]  # of what a typical flow is worth, for a distance of one typical flow
-GROWTH = O["grow"]
-IDLE = 1e-3  # of the first penalty: that of a mode which does not pull
-POTENTIAL_SCALE = O["fw"]  # of a typical potential, which counts as far as a typical flow
-INSIDE = O["tol"]  # a switch at a smaller distance from a mode is in it
-ROUGH = O["loose"]  # relative: the accuracy in cost of each round
+MOST_ROUNDS = 40
+FIRST_PENALTY = (
+    1e-2  # of the cost per branch, for each unit of distance. A higher one is quicker, and finds worse modes
+)
+SPREAD = 3  # a seed multiplies all first penalties, and then each one, by up to so much either way
+GROWTH = 3  # in each round, of the penalty of a switch that is in no mode
+IDLE = 1e-3  # of the first penalty: the least that any distance costs
+POTENTIAL_SCALE = 0.1  # of a typical potential, which is as far as a typical flow
+INSIDE = 1e-3  # a switch at a smaller distance from a mode is in it
 FARTHEST = 1e3  # without a limit, the barrier would drive a distance that costs little ever further
-ROUGH_ROWS = 1e-2
+ROUGH_COST, ROUGH_ROWS = 3e-5, 1e-2  # the accuracy of each round. That in the cost is relative
 
 
 class Distances:
@@ -62,7 +62,13 @@ class Distances:
 
 
 def search_modes(
-    program: Program, law: Law, switches: Branches, start: Solution, prices: tuple[float, float], seed: int, deadline: float
+    program: Program,
+    law: Law,
+    switches: Branches,
+    start: Solution,
+    prices: tuple[float, float],
+    seed: int,
+    deadline: float,
 ) -> tuple[np.ndarray, Solution]:
     """The mode of each switch, and a rough solution with those. Its last duals are the law's.
 
@@ -82,25 +88,24 @@ def search_modes(
 
     owner = switches.modes.branch
     at_stake = max(np.abs(program.cost * x)[program.lower < program.upper].sum(), dollar)
-    worth = at_stake / len(flows)
-    penalty = np.full(len(switches), FIRST_PENALTY * worth)
-    if seed:
-        random = np.random.default_rng(seed)
-        penalty *= 10 ** (O["spread"] * (random.uniform(-1, 1) + random.uniform(-1, 1, len(switches))))
+    accuracy = Accuracy(ROUGH_COST * at_stake, ROUGH_ROWS)
+    first_penalty = FIRST_PENALTY * at_stake / len(flows)
+    powers = np.random.default_rng(seed).uniform(-1, 1, len(switches) + 1) * (seed != 0)
+    penalty = first_penalty * SPREAD ** (powers[0] + powers[1:])
     cost = whole.cost.copy()
-    cost[of_distances] = IDLE * penalty[owner]
+    cost[of_distances] = IDLE * first_penalty
     x = np.r_[x, np.zeros(len(cost) - width)]
     x[of_distances] = distances.at(x) + 1
     found = Solution("stopped", x)
     for _ in range(MOST_ROUNDS):
-        found = solver.solve(cost, np.asarray(found.x), found.duals, Accuracy(ROUGH * at_stake, ROUGH_ROWS), deadline)
+        found = solver.solve(cost, np.asarray(found.x), found.duals, accuracy, deadline)
         distance = distances.at(np.asarray(found.x))
         mode = switches.best_mode(distance)
         is_outside = distance[mode] > INSIDE
         log.debug("%d switches are in no mode.", is_outside.sum())
         if not is_outside.any():
             break
-        pull = penalty[owner] * (_shares(distance, owner) + IDLE / 1000) + IDLE * FIRST_PENALTY * worth
+        pull = penalty[owner] * _shares(distance, owner) + IDLE * first_penalty
         cost[of_distances] = np.where(is_outside[owner], pull, cost[of_distances])
         penalty[is_outside] = np.minimum(GROWTH * penalty[is_outside], price)
     return mode, found

@@ -2,7 +2,7 @@
 
 import logging
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
@@ -34,6 +34,7 @@ TOLERANCES = np.array([CONE_RESIDUAL, DUAL_RESIDUAL, CONE_RESIDUAL])
 LENIENT = TOLERANCES * [10, 100, 1000]
 OF_A_STEP = TOLERANCES * [1, 1000, 10]
 BYTES_PER_ENTRY = 400  # of a program's extent. Clarabel aborts the process if it cannot have them
+HIGH_COST = 2**11  # typical costs: the most that the first attempt leaves the mean cost at
 ORDINARY_TERM = 10.0  # a row whose terms add up to less is held to no smaller an error than one of this size
 
 
@@ -56,11 +57,11 @@ def solve_cone(
     # A step of a search makes no bound and no cut, so it need only be feasible.
     wanted, attempts = (TOLERANCES, ATTEMPTS) if curvature is None else (OF_A_STEP, (ROUGH, *ATTEMPTS[1:]))
     best, least_error = None, 1.0
-    for settings in attempts:
-        answer = watched(
-            partial(form.solve, settings | FOR_FILL if fills_in else settings, seconds_until(deadline)), deadline
-        )
-        status = str(answer.status)
+    for number, settings in enumerate(attempts):
+        changes = settings | FOR_FILL if fills_in else settings
+        divisor = form.for_high_costs if number == 0 else 1.0
+        answer = watched(partial(form.solve, changes, divisor, seconds_until(deadline)), deadline)
+        status = answer.status
         if status == "MaxTime":
             return Solution("stopped")
         if "PrimalInfeasible" in status and (limits_cross or form.proves_infeasible(answer)):
@@ -82,6 +83,13 @@ def solve_cone(
     if "DualInfeasible" in status:
         raise Unbounded(f"Clarabel ended as {status}. The objective seems to have no lower limit.")
     raise SolverError(f"Clarabel ended as {status}, with no answer that holds up, also with safer settings.")
+
+
+class _Answer(NamedTuple):
+    status: str
+    x: np.ndarray
+    s: np.ndarray
+    z: np.ndarray
 
 
 class _StandardForm:
@@ -123,21 +131,27 @@ class _StandardForm:
             self.cost = np.zeros(1)
             self.curvature = sp.csc_array((1, 1))
 
-    def solve(self, changes: dict[str, float], seconds: float) -> "clarabel.DefaultSolution":
+    @property
+    def for_high_costs(self) -> float:
+        """What to divide the costs by. Clarabel misses each row by a share of its dual, so duals must not be huge."""
+        return max(float(np.abs(self.cost).sum()) / max(np.count_nonzero(self.cost), 1) / HIGH_COST, 1.0)
+
+    def solve(self, changes: dict[str, float], divisor: float, seconds: float) -> _Answer:
         settings = clarabel.DefaultSettings()
         fixed = {"verbose": False, "direct_solve_method": "qdldl", "max_threads": 1, "time_limit": seconds}
         for name, value in (fixed | changes).items():
             setattr(settings, name, value)
-        triangle = sp.triu(self.curvature, format="csc")
-        return clarabel.DefaultSolver(triangle, self.cost, self.matrix, self.b, self.cones, settings).solve()
+        triangle = sp.triu(self.curvature / divisor, format="csc")
+        found = clarabel.DefaultSolver(triangle, self.cost / divisor, self.matrix, self.b, self.cones, settings).solve()
+        return _Answer(str(found.status), np.array(found.x), np.array(found.s), divisor * np.array(found.z))
 
-    def residuals(self, answer: "clarabel.DefaultSolution") -> np.ndarray:
+    def residuals(self, answer: _Answer) -> np.ndarray:
         """The answer's true relative errors: the worst in a row, the worst in a reduced cost, and that in the cost.
 
         Clarabel divides its residuals by the size of the whole solution, so that one large entry can hide an error
         in any other. Here each row and each column answers for itself.
         """
-        x, s, z = (np.array(values) for values in (answer.x, answer.s, answer.z))
+        _, x, s, z = answer
         sizes = abs(self.matrix)
         slope = self.cost + self.curvature @ x
         primal = np.abs(self.matrix @ x + s - self.b) / np.maximum(sizes @ np.abs(x) + np.abs(self.b), ORDINARY_TERM)
@@ -145,30 +159,30 @@ class _StandardForm:
         in_cost = self.doubt(answer) / max(np.abs(slope) @ np.abs(x), ORDINARY_TERM)
         return np.nan_to_num([primal.max(initial=0), dual.max(), in_cost], nan=np.inf)
 
-    def doubt(self, answer: "clarabel.DefaultSolution") -> float:
+    def doubt(self, answer: _Answer) -> float:
         """How far the answer's cost may be above the optimum: the duality gap, and what the duals' error is worth."""
-        x, z = np.array(answer.x), np.array(answer.z)
+        x, z = answer.x, answer.z
         slope = self.cost + self.curvature @ x
         return float(abs(slope @ x + self.b @ z) + abs((slope + self.matrix.T @ z) @ x))
 
-    def proves_infeasible(self, answer: "clarabel.DefaultSolution") -> bool:
+    def proves_infeasible(self, answer: _Answer) -> bool:
         """Whether the rows, weighted by the answer's duals, really add up to a contradiction.
 
         What the weights leave of the columns must not make up the difference. A column is taken to be as large as the
         largest right side in its rows, or in an ordinary one, unless its limits hold it to less.
         """
-        z, sides = np.array(answer.z), np.abs(self.b)
+        z, sides = answer.z, np.abs(self.b)
         in_its_rows = (sp.diags_array(sides) @ (self.matrix != 0)).max(axis=0).toarray().ravel()
         size = np.maximum(in_its_rows, np.median(sides[sides > 0]) if sides.any() else 1)
         if len(self.free):
             size = np.minimum(size, np.maximum(-self.bounds.lower, self.bounds.upper)[self.free])
         return bool(self.b @ z < -np.abs(self.matrix.T @ z) @ size)
 
-    def point(self, answer: "clarabel.DefaultSolution") -> np.ndarray:
+    def point(self, answer: _Answer) -> np.ndarray:
         x = self.bounds.lower.copy()
         x[self.free] = answer.x[: len(self.free)]
         return x
 
-    def duals(self, answer: "clarabel.DefaultSolution") -> np.ndarray:
+    def duals(self, answer: _Answer) -> np.ndarray:
         count = len(self.bounds.rows)
         return np.bincount(self.origin, -self.scale * self.sign * answer.z, minlength=count)[:count].astype(float)

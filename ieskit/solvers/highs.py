@@ -19,6 +19,7 @@ from ieskit.support.memory import require_memory
 log = logging.getLogger(__name__)
 
 Status = highspy.HighsModelStatus
+BASIC = highspy.HighsBasisStatus.kBasic
 STOPPED = (Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt, Status.kIterationLimit, Status.kObjectiveTarget)
 OPTIONS: dict[str, Any] = {
     "output_flag": False,
@@ -44,6 +45,10 @@ class Basis(NamedTuple):
     statuses: Any
     rows: int
     cold_seconds: float
+
+    def binding_rows(self) -> np.ndarray:
+        """Which rows are at one of their limits."""
+        return np.array([status != BASIC for status in self.statuses.row_status], bool)
 
 
 class Highs:
@@ -137,6 +142,20 @@ class Highs:
         """Straight after `relax`."""
         return Basis(self._highs.getBasis(), self._highs.getNumRow(), self._cold_seconds)
 
+    def start_from(self, basis: Basis, columns: np.ndarray, rows: np.ndarray) -> None:
+        """Start from another program's basis, given the place there of each column and row. A row at −1 is slack.
+
+        That need not make a basis, and HiGHS completes it.
+        """
+        statuses = highspy.HighsBasis()
+        statuses.valid = statuses.alien = True
+        of_columns, of_rows = basis.statuses.col_status, [*basis.statuses.row_status, BASIC]
+        statuses.col_status = [of_columns[place] for place in columns.tolist()]
+        statuses.row_status = [of_rows[place] for place in rows.tolist()]
+        self._set(simplex_dual_edge_weight_strategy=DEVEX)
+        _check(self._highs.setBasis(statuses), "take a basis")
+        self._cold_seconds = basis.cold_seconds * (len(rows) / max(basis.rows, 1)) ** 2
+
     def _take(self, basis: Basis) -> None:
         """The rows that have been added since are slack."""
         statuses = basis.statuses
@@ -144,7 +163,7 @@ class Highs:
             statuses = highspy.HighsBasis()
             statuses.valid, statuses.alien = True, False
             statuses.col_status = basis.statuses.col_status
-            statuses.row_status = [*basis.statuses.row_status, *[highspy.HighsBasisStatus.kBasic] * added]
+            statuses.row_status = [*basis.statuses.row_status, *[BASIC] * added]
         _check(self._highs.setBasis(statuses), "take a basis")
         self._cold_seconds = basis.cold_seconds
 

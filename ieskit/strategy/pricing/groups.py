@@ -32,7 +32,8 @@ class Partition:
     def __init__(self, problem: Problem, count: int, tuning: Tuning) -> None:
         self.problem, self.tuning = problem, tuning
         one = problem.scenarios[0]
-        fitting = max(tuning.master_rows // max((~one.lazy & ~rows_touching(one, one.priced)).sum(), 1), 1)
+        self.rows = max(int((~one.lazy & ~rows_touching(one, one.priced)).sum()), 1)  # of one group in the master
+        fitting = max(tuning.master_rows // self.rows, 1)
         self._are_large = fitting < FEW_FIT
         count = min(count, fitting)
         everyone = np.arange(len(problem.scenarios))

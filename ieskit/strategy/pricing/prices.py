@@ -1,5 +1,7 @@
 """What the pricing method has learnt of the priced block, and the master problem that follows from it."""
 
+import math
+
 import numpy as np
 
 from ieskit.decomposition.congestion import congested_columns
@@ -12,6 +14,8 @@ from ieskit.stochastic.problem import Problem
 from ieskit.strategy.pricing.groups import Partition
 from ieskit.strategy.pricing.tuning import Tuning
 
+LARGE_MASTER = 25_000  # rows: the simplex method is quicker on a larger one if it starts from a coarser one
+COARSENING = 4  # times fewer groups
 NEARLY_ALL = 0.9  # of the gap, that the master's own and what the groups hide may come to together
 
 
@@ -19,6 +23,7 @@ class Prices:
     """The master, and what it takes to build it again with finer groups or with less of the block priced.
 
     The arguments are those of the strategy. `priced` overrides which columns the master leaves out.
+    One that `reports` gives the run bounds and a schedule on the way, so no decision of its master may be fixed.
     Only a `resumable` one uses the run's checkpoint, as a strategy that calls for this search may have its own state.
     """
 
@@ -31,6 +36,7 @@ class Prices:
         *,
         priced: np.ndarray | None = None,
         resumable: bool = False,
+        reports: bool = False,
     ) -> None:
         self.run = run
         self.problem = run.problem
@@ -44,12 +50,22 @@ class Prices:
         self._seen: set[tuple[int, bytes]] = set()  # each scenario with the integers at which `learn_at` has solved it
         if resumable and run.resumed:
             self._recall(run.resumed)
-        self.master = self._build()
+        self.reports = reports
+        self.fractional = np.asarray(self.anchors[0].x)  #: The latest solution of any master.
+        self._last: tuple[Master, np.ndarray] | None = None  # the last master, and the group of each scenario in it
+        self.master = self._build(self.partition)
 
     @property
     def has_cones(self) -> bool:
         """Whether some of the block is in the master. Its linear programs are then slow, and so is branching."""
         return bool((self.problem.scenarios[0].priced & ~self.priced).any())
+
+    def note(self, found: Solution) -> None:
+        """Keep a master's solution, to round if the time runs out, and report its bound."""
+        if found.x is not None:
+            self.fractional = found.x
+        if found.x is not None and self.reports:
+            self.run.bound(found.bound)
 
     def split_groups(self, plan: Solution) -> bool:
         """Split the groups whose mean hides much of their cost at this plan. Returns whether there were any."""
@@ -59,7 +75,7 @@ class Prices:
         is_split = self.partition.split_by_estimate(self.run, np.asarray(plan.x), self.anchors[0], allowed)
         self.has_just_split = is_split
         if is_split:
-            self.master = self._build()
+            self.master = self._build(self.partition)
             self._remember()
         return is_split
 
@@ -76,7 +92,7 @@ class Prices:
         if unsteady and self._keep_congested:
             has_changed |= self._stop_pricing_congested()
         if has_changed:
-            self.master = self._build()
+            self.master = self._build(self.partition)
         else:
             self._teach(self.master, lessons)
         self._remember()
@@ -104,6 +120,8 @@ class Prices:
         solutions = [self.anchors[0], *(solution for _, solution in self._lessons)]
         congested = self.priced & congested_columns(self.problem.scenarios[0], solutions, self.problem.follows)
         self.priced = self.priced & ~congested
+        if congested.any():
+            self._last = None
         return bool(congested.any())
 
     def _lessons_of(self, dispatch: Dispatch) -> list[tuple[int, Solution]]:
@@ -113,13 +131,28 @@ class Prices:
         for scenario, solution in lessons:
             master.learn(self.problem.scenarios[scenario], solution)
 
-    def _build(self) -> Master:
-        partition = self.partition
+    def _build(self, partition: Partition) -> Master:
+        """A master that starts from the last one or, if it is large and there is none, from one with fewer groups."""
+        count = len(partition.groups)
+        is_large = count * partition.rows > LARGE_MASTER and count > 1
+        if self._last is None and is_large and self.problem.mean_is_bound and not self.has_cones:
+            self._solve_coarse(Partition(self.problem, math.ceil(count / COARSENING), self.tuning))
+
         anchors = [self.anchors[group[0]] for group in partition.groups]
         lean = bool(self.priced.any()) and not self.has_cones  # the spare rows of other masters are needed too often
         master = Master(self.problem.first, partition.means, partition.weights, anchors, self.priced, lean=lean)
         self._teach(master, self._lessons)
+        if self._last is not None and not self.has_cones:
+            coarser, group_there = self._last
+            master.start_from(coarser, [group_there[group[0]] for group in partition.groups])
+        self._last = master, partition.group_of
         return master
+
+    def _solve_coarse(self, partition: Partition) -> None:
+        relaxed = self._build(partition).relax(self.run.gap, self.run.deadline)
+        self.note(relaxed)
+        if relaxed.x is not None and self.reports:
+            self.run.iteration(groups=len(partition.groups))
 
     def _remember(self) -> None:
         if self._resumable:

@@ -10,15 +10,22 @@ from ieskit.strategy.pricing.state import Pricing
 
 
 def near_relaxation(state: Pricing) -> Solution | None:
-    """Dive, or on a long horizon solve window by window. Then search the decisions that are in doubt."""
+    """Dive, or on a long horizon solve window by window. Then search the decisions that are in doubt.
+
+    Before any long search, the run gets the relaxation rounded up as its first schedule.
+    """
     master, run = state.master, state.run
     steps = state.problem.step.max(initial=0) + 1
-    if steps >= 2 * state.tuning.window and not master.is_whole(np.asarray(state.relaxed.x)):
-        _solve_windows(state)
-    elif (plan := master.dive(state.relaxed, state.gap, run.deadline)) is not None:
+    is_long = steps >= 2 * state.tuning.window and not master.is_whole(np.asarray(state.relaxed.x))
+    plan = _start_if_near(state) if is_long else master.dive(state.relaxed, state.gap, run.deadline)
+    if plan is not None:
         return plan
+    if state.prices.reports:
+        state.ensure_incumbent()
+    if is_long:
+        _solve_windows(state)
 
-    gap = state.gap if run.best is None else state.gap / 4
+    gap = state.gap if state.dispatch is None else state.gap / 4
     if not state.prices.has_cones:
         return master.round(state.relaxed, gap, run.deadline, state.start)
     if (tree := state.tree()) is not None:
@@ -28,6 +35,16 @@ def near_relaxation(state: Pricing) -> Solution | None:
     if plan.x is None or plan.status == "optimal":
         return plan
     return descend(state.problem, master, plan, state.gap, run.part_way(state.tuning.descent_time))
+
+
+def _start_if_near(state: Pricing) -> Solution | None:
+    """The master's solution at the commitment `start`, if that is within the gap. The master is left as it was."""
+    with state.master.detour():
+        plan = state.at_start()
+    if plan.x is not None and plan.objective - state.relaxed.bound <= state.gap * abs(plan.objective):
+        return plan
+    state.master.relax(state.gap, state.run.deadline)
+    return None
 
 
 def _solve_windows(state: Pricing) -> None:

@@ -61,12 +61,21 @@ class Pricing:
             missing = 0.0 if run.best is None else self.wanted_bound - self.relaxed.bound
             least_rise = self.tuning.worth_more_cuts * missing
             self.plan = self.relaxed = self.master.tighten(self.relaxed, self.gap, run.part_way(0.5), least_rise)
+        self.prices.note(self.relaxed)
         if self.relaxed.x is not None and self.relaxed.bound < self.wanted_bound:
             self.start = self.problem.round_up(self.relaxed.x) if run.best is None else run.best.first_stage
             with self.master.detour():
                 self.plan = self._kept(last) or self._rounded() or self._solved_outright()
-        self.bound = max(self.bound, self.plan.bound)
+        self.prices.note(self.plan)
+        self.bound = max(self.bound, self.plan.bound, self.relaxed.bound)
         return self.plan
+
+    def ensure_incumbent(self) -> None:
+        """If the run has no schedule yet, dispatch the latest relaxed commitment, rounded up."""
+        run = self.run
+        if run.best is None and (cautious := self.problem.round_up(self.prices.fractional)) is not None:
+            run.dispatch(np.asarray(self.problem.complete(cautious)), self.master.lazy_rows_used)
+            self.report()
 
     def tree(self) -> Tree | None:
         """Our own branch and bound, if it suits this master. Without cones in it, the solver's cuts do better."""
