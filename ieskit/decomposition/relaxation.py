@@ -89,9 +89,11 @@ class Relaxation:
             self._add(number, self._parts[number].waiting_rows(is_binding[lazy[parent]]))
         columns = [np.arange(self._size), *(np.arange(*coarser._starts[[parent, parent + 1]]) for parent in parents)]
         rows = [np.arange(len(self._first.kind)), *(plain[parent] for parent in parents)]
-        for number, added in self._added:
-            is_lazy = number is not None and added.lazy is not None
-            rows.append(lazy[parents[number]][added.lazy] if is_lazy else np.full(len(added.lower), -1))
+        for owner, added in self._added:
+            if owner is None or added.lazy is None:
+                rows.append(np.full(len(added.lower), -1))
+            else:
+                rows.append(lazy[parents[owner]][added.lazy])
         self._solver.start_from(basis, np.concatenate(columns), np.concatenate(rows))
 
     def set_extra_cost(self, extra: np.ndarray) -> None:

@@ -13,10 +13,8 @@ from ieskit.decomposition.linear import INFEASIBLE
 from ieskit.errors import OutOfTime, Unbounded
 from ieskit.solvers.bounds import Bounds
 from ieskit.solvers.highs import Highs
-from ieskit.solvers.program import Program, Solution
+from ieskit.solvers.program import LIMITS, Program, Solution
 from ieskit.tolerances import FEASIBILITY
-
-LIMITS = ("lower", "upper", "row_lower", "row_upper")
 
 
 def solve_series(programs: Sequence[Program], deadline: float) -> list[Solution]:
@@ -45,15 +43,14 @@ def with_limits_of(scenario: Program, like: Program, rows: np.ndarray, columns: 
 def varying_limits(programs: Sequence[Program]) -> np.ndarray:
     """The limits that differ between the programs, one row a program. Lazy rows only repeat the others'."""
     one = programs[0]
-    columns = []
-    for name in LIMITS:
-        varies = np.zeros(len(getattr(one, name)), bool)
-        for program in programs:
-            varies |= getattr(program, name) != getattr(one, name)
-        if name.startswith("row"):
-            varies &= ~one.lazy
-        columns.append(np.array([getattr(program, name)[varies] for program in programs]))
-    return np.nan_to_num(np.hstack(columns), posinf=0, neginf=0)
+    varies = {name: np.zeros(len(getattr(one, name)), bool) for name in LIMITS}
+    for program in programs:
+        for name in LIMITS:
+            varies[name] |= getattr(program, name) != getattr(one, name)
+    for name in ("row_lower", "row_upper"):
+        varies[name] &= ~one.lazy
+    limits = [np.concatenate([getattr(program, name)[varies[name]] for name in LIMITS]) for program in programs]
+    return np.nan_to_num(limits, posinf=0, neginf=0)
 
 
 class _Solver:

@@ -8,6 +8,7 @@ from ieskit.stochastic.problem import Problem
 SECONDS_PER_ROW = 2.5e-5  # a cautious guess at a dispatch's time, used until one has been measured
 SECONDS_PER_LINEAR_ROW = 1e-5  # the same without cones
 SECONDS_PER_SCENARIO = 3e-3  # and for setting a solver up, however small the scenario is
+SPARE = 0.05  # of the limit: a search that ends with more left goes on
 
 
 class Budget:
@@ -32,3 +33,8 @@ class Budget:
         overrun = min(OVERRUN, self.limit / 50)
         wanted = self.reserved * self.dispatch_seconds + overrun
         return self.end - min(wanted, max(self.dispatch_seconds, self.limit / 2))
+
+
+def is_time_to_spare(end: float, limit: float) -> bool:
+    """Whether a search that has stopped for the time kept back should go on, now that this is not needed."""
+    return end - time.time() > SPARE * limit

@@ -4,19 +4,19 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from ieskit.engine.budget import Budget
+from ieskit.engine.budget import Budget, is_time_to_spare
 from ieskit.engine.checkpoint import Checkpoint, Progress
 from ieskit.engine.exact_search import ExactSearch
 from ieskit.engine.foreman import Foreman
 from ieskit.engine.labelling import labelled
-from ieskit.engine.ledger import Dispatch, Ledger, Listener, Trace
+from ieskit.engine.ledger import Ledger, Listener, Trace
+from ieskit.engine.preview import Preview, preview
 from ieskit.engine.registry import Strategy
 from ieskit.engine.run import Run
 from ieskit.engine.search import Attempt, Search
@@ -44,12 +44,6 @@ NONE_IS_ROBUST = f"Every commitment has a day in the uncertainty set without a d
 NOT_ROBUST = f"This commitment has a day in the uncertainty set without a dispatch. {WHY_NOT_ROBUST}"
 
 
-class Preview(NamedTuple):
-    status: str
-    first_stage: np.ndarray | None = None
-    dispatch: xr.Dataset | None = None
-
-
 class Call(ExitStack):
     """`given` has the decisions that the strategy must keep, in the model's units, and NaN for the others."""
 
@@ -70,6 +64,8 @@ class Call(ExitStack):
         self.seconds = defaultdict(float, build=model.build_seconds)
         self.trace: Trace = []
         self.notes: list[str] = []
+        self.settles = bool(model.risk or model.held_back)  # whether a search's commitment is dispatched again
+        self.reserved = (DISPATCHES_FOR_EXACT if settings.exact else 1) + self.settles * DISPATCHES_TO_SETTLE
         self.compile()
 
         self.checkpoint = None
@@ -84,6 +80,10 @@ class Call(ExitStack):
             from ieskit.engine.progress import showing
 
             self.listeners.append(self.enter_context(showing(f"Solving {model.name} by {strategy.name}")))
+
+    @property
+    def has_time_to_spare(self) -> bool:
+        return is_time_to_spare(self.end, self.limit)
 
     def compile(self) -> None:
         start = time.time()
@@ -125,18 +125,16 @@ class Call(ExitStack):
                 return search.made_exact(status, ExactSearch(search.run, self.end), commitment)
             return search.relaxed(status)
 
-    def preview(self, first_stage: np.ndarray | None) -> Preview:
-        """The dispatch at a fractional first stage, by default that of the mean scenario's relaxation."""
-        found: list[Dispatch] = []
+    def preview(self, last: Preview | None) -> tuple[str, Preview | None]:
+        """How it ended, and a rough dispatch at a fractional first stage, which is that of the `last` one."""
+        found: list[Preview | None] = [None]
 
         def dispatch(problem: Problem, run: Run) -> None:
-            found.append(run.dispatch(np.asarray(run.anchors()[0].x) if first_stage is None else first_stage))
+            found[0] = preview(self.compiled, run, last)
 
         with self._searching(self.compiled.problem, Progress(), None) as search:
             status = search.perform(Strategy("preview", dispatch), {})
-        if not found or found[0].objective == np.inf:
-            return Preview(status)
-        return Preview(status, found[0].first_stage, labelled(self.compiled, found[0]).dispatch)
+        return status, found[0]
 
     def _robust(self, uncertainty: Uncertainty) -> Attempt:
         if self.model.risk:
@@ -175,6 +173,12 @@ class Call(ExitStack):
                 run.gap = max(run.gap / 2, SMALLEST_GAP)
 
             status = search.perform(self.strategy, self.options)
+            if status == "time_limit" and not self.settles:
+                with suppress(OutOfTime):
+                    if exact and len(problem.branches):
+                        exact_search.catch_up()
+                    if self.has_time_to_spare:
+                        status = search.go_on(self.strategy, self.options)
             self.progress = ledger.save(last=True)
             if risk is not None and run.best is not None:
                 return search.attempt(labelled(self.compiled, None), run.best, status)
@@ -184,11 +188,8 @@ class Call(ExitStack):
     def _searching(self, problem: Problem, progress: Progress, checkpoint: Checkpoint | None) -> Iterator[Search]:
         """A run with its workers, which end with the block."""
         settings = self.settings
-        reserved = DISPATCHES_FOR_EXACT if settings.exact else 1
-        if self.model.risk or self.model.held_back:
-            reserved += DISPATCHES_TO_SETTLE
         with Pool(problem, settings.workers, settings.client, self.end) as pool, recording() as own_seconds:
-            budget = Budget(problem, pool.workers, self.started, self.limit, reserved)
+            budget = Budget(problem, pool.workers, self.started, self.limit, self.reserved)
             ledger = Ledger(problem, budget, self.strategy.name, progress, checkpoint)
             run = Run(problem, self.gap, Foreman(problem, pool, budget), ledger, budget)
             yield Search(self.compiled, run, ledger, budget)

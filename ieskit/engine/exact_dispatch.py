@@ -1,4 +1,4 @@
-"""Making all scenarios of a dispatch exact, on the workers. Few search for their modes, and the rest start from those."""
+"""Making all scenarios of a dispatch exact. A few search for their modes, and the rest start from those."""
 
 import itertools
 from collections.abc import Sequence

@@ -72,12 +72,16 @@ class ExactSearch:
             return {}
         return {"exact_objective": self.objective, "exact_gap": self.proven_gap}
 
+    def catch_up(self) -> None:
+        """Make the run's best schedule exact, unless that has been tried."""
+        best = self.run.best
+        if best is not None and not self._was_tried(best.first_stage):
+            self._try(best)
+
     def finish(self, fixed: np.ndarray | None, others: Iterable[np.ndarray]) -> None:
         """Once the strategy has ended. Decisions are `fixed` except where that is NaN, and `others` are fallbacks."""
         run = self.run
-        assert run.best is not None
-        if not self._was_tried(run.best.first_stage):
-            self._try(run.best)
+        self.catch_up()
         try:
             self._restart()
             if is_small(run.problem):

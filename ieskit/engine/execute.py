@@ -33,7 +33,7 @@ def execute(
     started = time.time()
     try:
         with saying_what_to_reduce(model.name, model.sizes), Call(model, strategy, options, settings, given) as call:
-            outcome = in_rounds(call) if model.risk or model.held_back else call.search(settings.exact).outcome
+            outcome = in_rounds(call) if call.settles else call.search(settings.exact).outcome
     except OutOfTime:  # while the model was being compiled, or its relaxation tightened
         return out_of_time(model.name, strategy.name, started)
 

@@ -1,7 +1,7 @@
 """What a run has found: the best schedule, the best bound and the history. This is also what a checkpoint holds."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from ieskit.errors import IeskitError
 from ieskit.solvers.program import Solution, typical_cost
 from ieskit.stochastic.budget_set import RobustProblem
 from ieskit.stochastic.problem import Problem
+from ieskit.support.patches import Patched
 from ieskit.tolerances import BOUND_NOISE, SMALLEST_GAP
 
 log = logging.getLogger(__name__)
@@ -31,12 +32,13 @@ class Dispatch:
 
     first_stage: np.ndarray
     objective: float
-    scenarios: list[Solution]
+    scenarios: Sequence[Solution]
     blended: tuple[int, ...] = ()
     upper_bound: float = np.inf
 
     @classmethod
-    def of(cls, problem: Problem, x: np.ndarray, scenarios: list[Solution]) -> "Dispatch":
+    def of(cls, problem: Problem, x: np.ndarray, scenarios: Sequence[Solution]) -> "Dispatch":
+        scenarios = Patched(scenarios, ("x", "duals"))
         if any(solution.x is None for solution in scenarios):
             return cls(x, np.inf, scenarios)
         expected = problem.probability @ [solution.objective for solution in scenarios]

@@ -46,6 +46,9 @@ def in_rounds(call: Call) -> Outcome:
 
         if best.gap is not None and best.gap <= call.gap:
             return replace(best, status="optimal", lower_bound=min(_cost(best), best.lower_bound or 0))
+        if search.outcome.status == "time_limit" and call.reserved and call.has_time_to_spare:
+            call.reserved = 0  # the time that settling has left goes to one more search
+            continue
         for outcome in (search.outcome, settled.outcome):
             if outcome.status in CUT_SHORT:
                 return replace(best, status=outcome.status)
@@ -59,14 +62,14 @@ def _foresee(call: Call) -> str:
     foreseeable = [rules for rules in call.model.held_back if getattr(rules, "is_foreseeable", False)]
     if not foreseeable or call.given is not None:
         return ""
-    preview = call.preview(None)
-    while preview.dispatch is not None and sum(add(preview.dispatch) for add in foreseeable):
+    status, preview = call.preview(None)
+    while preview is not None and sum(add(preview.dispatch) for add in foreseeable):
         log.info("A fractional commitment broke rules that had been held back. They are now in the model.")
         call.compile()
         if time.time() > call.started + FORESEEING_TIME * call.limit:
             break
-        preview = call.preview(preview.first_stage)
-    return preview.status
+        status, preview = call.preview(preview)
+    return status
 
 
 def _settled(call: Call, search: Attempt) -> Attempt:

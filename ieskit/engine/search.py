@@ -57,6 +57,12 @@ class Search:
             said = "interrupted" if run.interrupted else "time_limit" if run.should_stop() else "converged"
         return "no_solution" if run.best is None and said in ("converged", "feasible", "cycle") else said
 
+    def go_on(self, strategy: Strategy, options: dict[str, Any]) -> str:
+        """Resume the strategy as from a checkpoint, with no more time kept back. It may still raise the bound."""
+        self.budget.reserved = 0
+        self.run.resumed = self.ledger.progress.state
+        return self.perform(strategy, options)
+
     def relaxed(self, status: str, **figures: Any) -> Attempt:
         """The run's best schedule, as the strategy has left it."""
         return self.attempt(labelled(self.compiled, self.run.best), self.run.best, status, **figures)

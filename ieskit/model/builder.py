@@ -126,10 +126,10 @@ class Builder:
             return
         amount = expression(amount)
         needed = (*at.indexes.values(), self.time, self._scenarios)
-        if extra := set(amount.const.dims) - {index.name for index in needed}:
+        if extra := set(amount.coord_dims) - {index.name for index in needed}:
             raise InputError(f'A supply of {carrier} has the dimension "{min(map(str, extra))}". Sum over it first.')
         amount = expression(*in_one_order([amount], {index.name: index for index in needed}))
-        if amount.const.ndim < len(needed):
+        if len(amount.coord_dims) < len(needed):
             amount = amount + xr.DataArray(0.0, needed)
         self._supplies[carrier].append(_Supply(at, amount, self.is_built_in))
 

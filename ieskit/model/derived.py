@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ieskit.stochastic.linopy_internals import shared_terms
 from ieskit.stochastic.statement import Statement
 from ieskit.system.networks import lost_load_price
 from ieskit.system.schema import NETWORKS, STORES
@@ -48,7 +49,7 @@ def _are_only_balanced(model: Statement, store: str, flows: list[str]) -> bool:
     """Whether no constraint, cone or cost of the user's own has these variables."""
     own = (f"{store}_{rule}" for rule in ("balance", "reserve_power", "down_reserve_power"))
     balances = (*BALANCES, *own, *model.redundant.names)
-    rules: list[Any] = [rule for name, rule in model.constraints.items() if name not in balances]
+    rules: list[Any] = [shared_terms(rule) or rule for name, rule in model.constraints.items() if name not in balances]
     rules += [part for kind, parts in model.costs.items() for part in parts[kind == store :]]
     rules += [part for parts in model.cones.values() for part in parts]
     first, _ = model.variables[flows[0]].range

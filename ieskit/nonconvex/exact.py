@@ -14,9 +14,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ieskit.decomposition.convex import lazy_rows_used
+from ieskit.decomposition.cuts import cone_slack, cone_values
 from ieskit.decomposition.working_set import solve_on_working_set
 from ieskit.nonconvex.law import Law
-from ieskit.nonconvex.mode_search import search_modes
+from ieskit.nonconvex.mode_search import Prices, search_modes
 from ieskit.nonconvex.switching import Switching
 from ieskit.solvers.interior_point import Accuracy, InteriorPoint
 from ieskit.solvers.program import LINEAR, Program, Solution, typical_cost
@@ -67,7 +68,7 @@ def make_exact(
     assert search.last is not None
     if found.x is None:
         return Attempt(relaxed, np.inf)
-    return search.last._replace(solution=found, error=max(search.last.error, program.violation(found.x).max(initial=0)))
+    return search.last._replace(solution=found, error=max(search.last.error, _violation(program, found.x)))
 
 
 class _LocalSearch:
@@ -76,12 +77,13 @@ class _LocalSearch:
     def __init__(
         self, program: Program, branches: Branches, relaxed: Solution, guide: Attempt | None, seed: int, deadline: float
     ) -> None:
-        self.program, self.relaxed, self.last, self.seed, self.deadline = program, relaxed, guide, seed, deadline
-        self.law = Law(branches.only(branches.is_resistive))
-        self.switches = branches.only(~branches.is_resistive)
-        self.dollar = typical_cost(program.cost)
-        self.price = PRICE_OF_BREAKING * max(np.abs(program.cost).max(), self.dollar)
-        self.scale = max(np.abs(program.cost) @ np.abs(np.asarray(relaxed.x)[: len(program.cost)]), self.dollar)
+        self.program, self.last, self.seed, self.deadline = program, guide, seed, deadline
+        self.branches = branches
+        self.resistive, self.switches = branches.only(branches.is_resistive), branches.only(~branches.is_resistive)
+        dollar = typical_cost(program.cost)
+        self.prices = Prices(dollar, PRICE_OF_BREAKING * max(np.abs(program.cost).max(), dollar))
+        self.x = np.asarray(relaxed.x)[: len(program.cost)]
+        self.scale = max(np.abs(program.cost) @ np.abs(self.x), dollar)
 
     def solve(self, part: Program, rows: np.ndarray) -> Solution:
         """The best solution that changes of modes lead to. `rows` are the part's places in the whole program."""
@@ -96,22 +98,22 @@ class _LocalSearch:
             saving = np.inf if best is None or not best.is_exact else best.solution.objective - found.solution.objective
             best = found if best is None else min(best, found, key=lambda attempt: attempt.rank)
             x = np.asarray(found.solution.x)
-            if saving <= WORTH_A_ROUND * self.scale or not switching.reconsider(x, rules, rule_duals, self.dollar):
+            if saving <= WORTH_A_ROUND * self.scale:
+                break
+            if not switching.reconsider(x, rules, rule_duals, self.prices.typical):
                 break
         assert best is not None
         duals = np.zeros(len(self.program.kind))
         duals[rows] = best.solution.duals
         self.last = best._replace(solution=replace(best.solution, duals=duals))
-        if part.violation(np.asarray(best.solution.x)).max(initial=0) > ACCEPTED_STEP_ERROR:
+        if _violation(part, np.asarray(best.solution.x)) > ACCEPTED_STEP_ERROR:
             return Solution("infeasible", duals=np.zeros(len(rows)))
         return best.solution
 
     def _first(self, part: Program) -> Attempt:
-        x = np.asarray(self.relaxed.x)[: len(part.cost)]
         if len(self.switches.modes) == len(self.switches):
-            return Attempt(Solution("stopped", x), np.inf)
-        prices = self.dollar, self.price
-        modes, found = search_modes(part, self.law, self.switches, self.relaxed, prices, self.seed, self.deadline)
+            return Attempt(Solution("stopped", self.x), np.inf)
+        modes, found = search_modes(part, self.branches, self.x, self.prices, self.seed, self.deadline)
         return self._attempt(part, found)._replace(modes=modes)
 
     def _on(self, rows: np.ndarray, attempt: Attempt) -> Attempt:
@@ -121,28 +123,41 @@ class _LocalSearch:
 
     def _solve_in_modes(self, part: Program, rules: Hull, start: Attempt) -> tuple[Attempt, np.ndarray]:
         """The solution under the `rules` of one mode for each switch, and the duals of those."""
-        whole = self.law.added_to(_with_soft_rows(part, rules, self.price), self.price)
-        solver = InteriorPoint(whole, self.law, self.dollar)
-        x = np.pad(np.asarray(start.solution.x), (0, len(whole.cost) - len(part.cost)))
+        law = Law(_with_soft_rows(part, rules, self.prices.of_breaking), self.resistive, self.prices.of_breaking)
+        solver = InteriorPoint(law.program, law, self.prices.typical)
+        x = law.extended(np.asarray(start.solution.x))
         accuracy = Accuracy(COST_ACCURACY * self.scale, FEASIBILITY)
         found = None
         if start.law_duals is not None:
             duals = np.r_[start.solution.duals, np.zeros(len(rules.kind)), start.law_duals]
-            found = solver.solve(whole.cost, x, duals, accuracy, self.deadline)
+            found = solver.solve(law.program.cost, x, duals, accuracy, self.deadline)
         if found is None or found.status != "optimal":
-            found = solver.solve(whole.cost, x, None, accuracy, self.deadline)
+            found = solver.solve(law.program.cost, x, None, accuracy, self.deadline)
         attempt = self._attempt(part, found)
         x = np.asarray(attempt.solution.x)
-        errors = self.law.branches.law_errors(x).max(initial=0), rules.violation(x), part.violation(x).max(initial=0)
-        rule_duals = np.asarray(found.duals)[len(part.kind) :][: len(rules.kind)]
-        return attempt._replace(error=max(errors)), rule_duals
+        error = max(self.resistive.law_errors(x).max(initial=0), rules.violation(x), _violation(part, x))
+        return attempt._replace(error=error), np.asarray(found.duals)[len(part.kind) :][: len(rules.kind)]
 
     def _attempt(self, part: Program, found: Solution) -> Attempt:
         """A solution of the part with more rows and columns, cut back to its own."""
         assert found.x is not None and found.duals is not None
-        x = self.law.with_true_drops(found.x[: len(part.cost)])
+        x = _with_true_drops(self.resistive, found.x[: len(part.cost)])
         solution = Solution("optimal", x, float(part.cost @ x + part.offset), duals=found.duals[: len(part.kind)])
-        return Attempt(solution, np.inf, law_duals=found.duals[len(found.duals) - len(self.law.columns) :])
+        law_rows = len(self.resistive) + (self.resistive.tallies >= 0).sum() + (part.kind != LINEAR).sum()
+        return Attempt(solution, np.inf, law_duals=found.duals[len(found.duals) - law_rows :])
+
+
+def _violation(program: Program, x: np.ndarray) -> float:
+    """The most by which x breaks a row or a cone."""
+    return float(np.r_[program.violation(x), -cone_slack(program, cone_values(program, x))].max(initial=0))
+
+
+def _with_true_drops(resistive: Branches, x: np.ndarray) -> np.ndarray:
+    x = x.copy()
+    has_drop = resistive.tallies[:, 0] >= 0
+    _, start, end = resistive.values(x)[has_drop].T
+    x[resistive.tallies[has_drop, 0]] = np.abs(start - end)
+    return x
 
 
 def _without_relaxation(problem: Problem, scenario: int, start: Solution) -> Program:

@@ -7,6 +7,7 @@ Schewe and Schmidt, 2017), with weights in the place of one chosen mode.
 """
 
 import logging
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -30,6 +31,13 @@ POTENTIAL_SCALE = 0.1  # of a typical potential, which is as far as a typical fl
 INSIDE = 1e-3  # a switch at a smaller distance from a mode is in it
 FARTHEST = 1e3  # without a limit, the barrier would drive a distance that costs little ever further
 ROUGH_COST, ROUGH_ROWS = 3e-5, 1e-2  # the accuracy of each round. That in the cost is relative
+
+
+class Prices(NamedTuple):
+    """The scale of a program's costs."""
+
+    typical: float
+    of_breaking: float  # a law or a mode, by one unit
 
 
 class Distances:
@@ -62,39 +70,31 @@ class Distances:
 
 
 def search_modes(
-    program: Program,
-    law: Law,
-    switches: Branches,
-    start: Solution,
-    prices: tuple[float, float],
-    seed: int,
-    deadline: float,
+    program: Program, branches: Branches, x: np.ndarray, prices: Prices, seed: int, deadline: float
 ) -> tuple[np.ndarray, Solution]:
-    """The mode of each switch, and a rough solution with those. Its last duals are the law's.
+    """The mode of each switch, and a rough solution with those, of a longer program that ends as a `Law` has it.
 
-    `prices` are a typical cost and the price of breaking the law. Each `seed` but 0 varies the first penalties.
+    x is a relaxed solution. Each `seed` but 0 varies the first penalties.
     """
-    assert start.x is not None
-    dollar, price = prices
     width = len(program.cost)
-    x = start.x[:width]
-    flows = np.abs(x[np.r_[law.branches.columns[:, FLOW], switches.columns[:, FLOW]]])
-    potentials = np.abs(switches.values(x)[:, OUTLET])
+    switches = branches.only(~branches.is_resistive)
+    flows = np.abs(x[branches.columns[:, FLOW]])
+    potentials = np.abs(x[switches.columns[:, OUTLET]])
     distances = Distances(switches, width, max(flows.mean(), 1e-2), max(POTENTIAL_SCALE * potentials.mean(), 1e-2))
     relaxed = distances.added_to(Hull(switches, width).added_to([program])[0])
     of_distances = slice(len(relaxed.cost) - distances.count, len(relaxed.cost))
-    whole = law.added_to(relaxed, price)
-    solver = InteriorPoint(whole, law, dollar)
+    law = Law(relaxed, branches.only(branches.is_resistive), prices.of_breaking)
+    solver = InteriorPoint(law.program, law, prices.typical)
 
     owner = switches.modes.branch
-    at_stake = max(np.abs(program.cost * x)[program.lower < program.upper].sum(), dollar)
+    at_stake = max(np.abs(program.cost * x)[program.lower < program.upper].sum(), prices.typical)
     accuracy = Accuracy(ROUGH_COST * at_stake, ROUGH_ROWS)
     first_penalty = FIRST_PENALTY * at_stake / len(flows)
     powers = np.random.default_rng(seed).uniform(-1, 1, len(switches) + 1) * (seed != 0)
     penalty = first_penalty * SPREAD ** (powers[0] + powers[1:])
-    cost = whole.cost.copy()
+    cost = law.program.cost.copy()
     cost[of_distances] = IDLE * first_penalty
-    x = np.r_[x, np.zeros(len(cost) - width)]
+    x = law.extended(x)
     x[of_distances] = distances.at(x) + 1
     found = Solution("stopped", x)
     for _ in range(MOST_ROUNDS):
@@ -107,7 +107,7 @@ def search_modes(
             break
         pull = penalty[owner] * _shares(distance, owner) + IDLE * first_penalty
         cost[of_distances] = np.where(is_outside[owner], pull, cost[of_distances])
-        penalty[is_outside] = np.minimum(GROWTH * penalty[is_outside], price)
+        penalty[is_outside] = np.minimum(GROWTH * penalty[is_outside], prices.of_breaking)
     return mode, found
 
 

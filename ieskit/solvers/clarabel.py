@@ -134,7 +134,8 @@ class _StandardForm:
     @property
     def for_high_costs(self) -> float:
         """What to divide the costs by. Clarabel misses each row by a share of its dual, so duals must not be huge."""
-        return max(float(np.abs(self.cost).sum()) / max(np.count_nonzero(self.cost), 1) / HIGH_COST, 1.0)
+        sizes = np.abs(self.cost[self.cost != 0])
+        return max(float(sizes.mean()) / HIGH_COST, 1.0) if len(sizes) else 1.0
 
     def solve(self, changes: dict[str, float], divisor: float, seconds: float) -> _Answer:
         settings = clarabel.DefaultSettings()

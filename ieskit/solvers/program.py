@@ -91,6 +91,7 @@ class Program:
 
 
 COLUMN_FIELDS = ("cost", "lower", "upper", "integer", "priced")
+LIMITS = ("lower", "upper", "row_lower", "row_upper")
 ROW_FIELDS = ("matrix", "row_lower", "row_upper", "kind", "lazy")
 
 

@@ -1,6 +1,6 @@
 """Cutting a linopy model into a first stage and one program for each scenario."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ieskit.errors import InputError
-from ieskit.solvers.program import Program, Solution
+from ieskit.solvers.program import LIMITS, Program, Solution
 from ieskit.stochastic.branches import Branches
 from ieskit.stochastic.elimination import Elimination
 from ieskit.stochastic.labels import Columns, by_scenario, of_scenario
@@ -18,6 +18,7 @@ from ieskit.stochastic.rows import Rows, SortedRows
 from ieskit.stochastic.scaling import Scaling
 from ieskit.stochastic.statement import Expression, Statement
 from ieskit.support.memory import require_memory
+from ieskit.support.patches import Patched
 
 BYTES_PER_LABEL = 30  # about the least that compiling takes, for each variable and constraint
 LARGE_NETWORK = 200  # equations in one step that have to be solved together
@@ -78,7 +79,7 @@ class Compiled:
         self.elimination = Elimination(self.blocks, implied, defining, stay, far)
         self.problem = Problem(
             first=first,
-            scenarios=tuple(self.elimination.reduce(block) for block in self.blocks),
+            scenarios=Patched(map(self.elimination.reduce, self.blocks), LIMITS),
             probability=weights,
             names=("all",) if self.rows.spanning else tuple(map(str, columns.scenarios)),
             decisions=columns.decision_places(),
@@ -110,16 +111,16 @@ class Compiled:
             _Cost("second_stage", own[:1] if alike else own, np.zeros(1), False),
         ]
 
-    def _programs(self) -> tuple[Program, list[Program]]:
+    def _programs(self) -> tuple[Program, Sequence[Program]]:
         columns = self.columns
         priced = columns.priced & ~(columns.priced & columns.integer).any()  # only a convex block has prices
 
-        def programs(first_stage: bool, rows: Rows, width: int, count: int) -> list[Program]:
+        def programs(first_stage: bool, rows: Rows, width: int, count: int) -> Iterator[Program]:
             costs = [cost for cost in self.costs if cost.is_first_stage == first_stage]
             by_column = sum((cost.by_column for cost in costs), np.zeros((1, columns.width)))
             constant = sum((cost.constant for cost in costs), np.zeros(1))
             lazy = self.belong_to(rows, {*self.statement.lazy, *self.statement.redundant.names})
-            return [
+            return (
                 Program(
                     cost=of_scenario(by_column, s)[:width],
                     offset=float(of_scenario(constant, s)),
@@ -131,10 +132,10 @@ class Compiled:
                     **rows.fields(s),
                 )
                 for s in range(count)
-            ]
+            )
 
         [first] = programs(True, self.first, columns.first_stage, 1)
-        return first, programs(False, self.own, columns.width, len(self.probability))
+        return first, Patched(programs(False, self.own, columns.width, len(self.probability)), LIMITS)
 
     def _implied(self, statement: Statement) -> tuple[np.ndarray, np.ndarray]:
         """The columns that equations determine, and those equations, unless the user has removed them.
@@ -243,20 +244,22 @@ class Compiled:
             costs[cost.kind] += of_scenario(cost.by_column, scenario) @ x + share * of_scenario(cost.constant, scenario)
         return costs
 
-    def unpack(self, solutions: list[Solution], priced_rows: Sequence[str]) -> tuple[dict, dict, dict]:
+    def unpack(self, solutions: Sequence[Solution], priced_rows: Sequence[str]) -> tuple[dict, dict, dict]:
         """The variables, the duals of some constraints and each kind of cost in each scenario, all by name."""
-        points = [np.asarray(s.x) for s in solutions]
-        duals = [np.asarray(s.duals) for s in solutions]
         size = self.columns.first_stage
         count = len(self.probability)
         scenarios = self.columns.scenarios
-        x = np.array([self.elimination.point(block, point) for block, point in zip(self.blocks, points, strict=True)])
-        x = x * self.unit
-        x = np.hstack([np.broadcast_to(x[0, :size], (count, size)), x[:, size:].reshape(count, -1)])
+        x = np.empty((len(self.blocks), len(self.unit)))
+        for number, (block, solution) in enumerate(zip(self.blocks, solutions, strict=True)):
+            x[number] = self.elimination.point(block, np.asarray(solution.x)) * self.unit
+        if self.rows.spanning:
+            x = np.hstack([np.broadcast_to(x[0, :size], (count, size)), x[:, size:].reshape(count, -1)])
+        x[:, :size] = x[0, :size]
 
         def labelled(values: np.ndarray, at: xr.DataArray) -> xr.DataArray:
             places = at.to_numpy() if "scenario" in at.dims else at.to_numpy()[..., None]
-            picked = np.where(places >= 0, values[np.arange(count), places], np.nan)
+            picked = values[np.arange(count), places]
+            np.copyto(picked, np.nan, where=places < 0)
             dims = (*(dim for dim in at.dims if dim != "scenario"), "scenario")
             return xr.DataArray(picked, {**at.indexes, "scenario": scenarios}, dims)
 
@@ -266,16 +269,17 @@ class Compiled:
                 continue
             array = labelled(x, at)
             is_common = self.columns.stage[name] < 2 and name not in self.columns.staged
-            variables[name] = array.isel(scenario=0, drop=True) if is_common else array
-        y = np.array([self.elimination.duals(block, dual) for block, dual in zip(self.blocks, duals, strict=True)])
-        y = y / self.row_unit
+            variables[name] = array.isel(scenario=0, drop=True).copy() if is_common else array
+        y = np.empty((len(self.blocks), len(self.row_unit)))
+        for number, (block, solution) in enumerate(zip(self.blocks, solutions, strict=True)):
+            y[number] = self.elimination.duals(block, np.asarray(solution.duals)) / self.row_unit
         if self.rows.spanning:
             y = y[0, : count * self.rows.own_count].reshape(count, -1)
             y = y / np.where(self.probability > 0, self.probability, np.nan)[:, None]
         row_duals = {name: labelled(y, self.rows.where[name]) for name in priced_rows if name in self.rows.where}
         costs = {cost.kind: np.zeros(count) for cost in self.costs}
         for cost in self.costs:
-            each = (x * cost.by_column).sum(axis=1) + cost.constant
+            each = np.einsum("sc,sc->s", x, np.broadcast_to(cost.by_column, x.shape)) + cost.constant
             # The first stage is paid once, even if rounded probabilities do not quite sum to 1.
             costs[cost.kind] += each / self.probability.sum() if cost.is_first_stage else each
         return variables, row_duals, costs

@@ -4,6 +4,7 @@ Each is the derivative of a cost by a right side or by a variable's limit. That 
 a `scenario` dimension, and else the expected one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import prod
 from typing import NamedTuple
@@ -91,7 +92,7 @@ def _unpacked(name: str, found: Packed | str) -> xr.DataArray:
     return found.unpacked().rename(name)
 
 
-def duals_of(compiled: Compiled, solutions: list[Solution], is_exact: bool, of_first: np.ndarray | None) -> Duals:
+def duals_of(compiled: Compiled, solutions: Sequence[Solution], is_exact: bool, of_first: np.ndarray | None) -> Duals:
     """`is_exact` says that the branches obey their own rules. Only a relaxation has duals `of_first` stage's rows."""
     found = _Labeller(compiled, solutions, is_exact, of_first)
     statement = compiled.statement
@@ -106,7 +107,7 @@ class _Labeller:
     """Holds the duals of all rows and columns, in the model's units, and cuts each name's out of them."""
 
     def __init__(
-        self, compiled: Compiled, solutions: list[Solution], is_exact: bool, of_first: np.ndarray | None
+        self, compiled: Compiled, solutions: Sequence[Solution], is_exact: bool, of_first: np.ndarray | None
     ) -> None:
         self._compiled = compiled
         self._scenarios = compiled.columns.scenarios
@@ -196,7 +197,7 @@ def _axes(array: xr.DataArray) -> tuple[pd.Index, ...]:
     return tuple(array.get_index(dim).to_flat_index().rename(dim) for dim in array.dims)
 
 
-def _of_blocks(compiled: Compiled, solutions: list[Solution]) -> tuple[np.ndarray, np.ndarray]:
+def _of_blocks(compiled: Compiled, solutions: Sequence[Solution]) -> tuple[np.ndarray, np.ndarray]:
     """The duals of the rows and the reduced costs, over (block, place). An interior point's noise becomes 0."""
     blocks = compiled.blocks
     noise = _noise(compiled)
@@ -243,7 +244,7 @@ def _of_first_stage(compiled: Compiled, duals: np.ndarray, in_blocks: np.ndarray
     return rows, np.where(is_noise, 0, reduced) / unit
 
 
-def _shared_with_branches(compiled: Compiled, solutions: list[Solution], is_exact: bool) -> np.ndarray:
+def _shared_with_branches(compiled: Compiled, solutions: Sequence[Solution], is_exact: bool) -> np.ndarray:
     """The columns that are also in rows which the model does not state: those of a hull, or of a law's tangent."""
     problem, branches = compiled.problem, compiled.branches
     is_shared = np.zeros(len(compiled.unit), bool)

@@ -5,6 +5,7 @@ follow from what is put in at the nodes. Once they are gone, each limit on a flo
 out until it is violated.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -42,7 +43,7 @@ class Elimination:
     """
 
     def __init__(
-        self, blocks: list[Program], implied: np.ndarray, defining: np.ndarray, stay: np.ndarray, far: np.ndarray
+        self, blocks: Sequence[Program], implied: np.ndarray, defining: np.ndarray, stay: np.ndarray, far: np.ndarray
     ) -> None:
         self.implied = np.flatnonzero(implied)
         self.defining = defining

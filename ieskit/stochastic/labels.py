@@ -36,10 +36,22 @@ def of_scenario(values: Any, scenario: int) -> Any:
     return values[scenario if len(values) > 1 else 0]
 
 
-def side_by_side(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """Join (scenario, element) arrays, of which some may have one row for all scenarios."""
-    height = max(len(part) for part in parts)
-    return np.hstack([np.broadcast_to(part, (height, part.shape[1])) for part in parts])
+class SideBySide:
+    """(scenario, element) arrays that are joined one scenario at a time. Some may have one row for all scenarios."""
+
+    def __init__(self, parts: Sequence["np.ndarray | SideBySide"]) -> None:
+        self._parts = parts
+        self._count = max(len(part) for part in parts)
+        self._only = self._joined(0) if self._count == 1 else None
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, scenario: int) -> np.ndarray:
+        return self._joined(scenario) if self._only is None else self._only
+
+    def _joined(self, scenario: int) -> np.ndarray:
+        return np.concatenate([of_scenario(part, scenario) for part in self._parts])
 
 
 def positions(labels: xr.DataArray, used: np.ndarray, start: int) -> xr.DataArray:
@@ -130,7 +142,7 @@ class Columns:
 
         self.column[-1], self.owner[-1] = 0, FIRST_STAGE  # a variable that is absent in some scenario has written there
         lower, upper, *others = zip(*self._pieces, strict=True)
-        self.lower, self.upper = side_by_side(lower), side_by_side(upper)
+        self.lower, self.upper = SideBySide(lower), SideBySide(upper)
         self.integer, self.priced, self.step, self.variable, self.node = map(np.concatenate, others)
 
     def _data(self, variable: Any) -> xr.Dataset:

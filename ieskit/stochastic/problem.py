@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ import xarray as xr
 from ieskit.errors import InputError, did_you_mean
 from ieskit.solvers.bounds import Bounds
 from ieskit.solvers.highs import Highs
-from ieskit.solvers.program import COLUMN_FIELDS, LINEAR, ROW_FIELDS, Program
+from ieskit.solvers.program import COLUMN_FIELDS, LIMITS, LINEAR, ROW_FIELDS, Program
 from ieskit.stochastic.branches import FLOW, NO_BRANCHES, Branches
 from ieskit.stochastic.hull import Hull
 from ieskit.stochastic.nodes import Nodes
+from ieskit.support.patches import Patched
 from ieskit.tolerances import FEASIBILITY, INTEGRALITY
 
 Group = Sequence[int] | np.ndarray  # the numbers of some scenarios
@@ -31,7 +33,7 @@ class Problem:
     """
 
     first: Program
-    scenarios: tuple[Program, ...]
+    scenarios: Sequence[Program]
     probability: np.ndarray
     names: tuple[str, ...]
     decisions: dict[str, xr.DataArray]  # for each first-stage variable, its labelled places in a commitment
@@ -52,7 +54,7 @@ class Problem:
             raise InputError("This objective or constraint is for two stages, and the model has a scenario tree.")
         # Threads share these arrays. scipy sorts a matrix in place when it first needs to, which would
         # corrupt it under a reader, so that is done now, and any later write is an error.
-        for program in (self.first, *self.scenarios):
+        for program in chain([self.first], self.scenarios):
             matrix = program.matrix
             matrix.sum_duplicates()
             vectors = (getattr(program, name) for name in (*COLUMN_FIELDS, *ROW_FIELDS) if name != "matrix")
@@ -98,9 +100,9 @@ class Problem:
         """The problem with the hull of these branches, in place of its own."""
         if not len(branches):
             return self
-        stated = self.scenarios
+        stated = tuple(self.scenarios)
         if self.hull_shape != (0, 0):
-            stated = sharing(self.scenarios, self.stated)
+            stated = sharing(stated, self.stated)
         width = len(stated[0].cost)
         hull = Hull(branches, width)
         flows = branches.columns[:, FLOW]
@@ -109,7 +111,7 @@ class Problem:
         follows[branches.tallies[drops, 0]] = flows[drops]
         return replace(
             self,
-            scenarios=tuple(hull.added_to(stated)),
+            scenarios=Patched(hull.added_to(stated), LIMITS),
             step=self.step[follows],
             branches=branches,
             hull_shape=(len(hull.kind), len(hull.branch_of_column)),
@@ -149,17 +151,19 @@ class Problem:
     def mean(self, group: Group | None = None) -> Program:
         """One scenario whose data is the weighted mean of a group's, by default of all."""
         group = range(len(self.scenarios)) if group is None else group
-        members = [self.scenarios[s] for s in group]
         shares = self.shares(group)
-        means: dict[str, Any] = {}
-        for name in ("matrix", "cost", "offset", "lower", "upper", "row_lower", "row_upper"):
-            values = [getattr(member, name) for member in members]
-            if any(value is not values[0] for value in values):
-                means[name] = sum(share * value for share, value in zip(shares, values, strict=True) if share > 0)
+        one = self.scenarios[group[0]]
+        names = ("matrix", "cost", "offset", *LIMITS)
+        members = map(self.scenarios.__getitem__, group)
+        varying = {name for member in members for name in names if getattr(member, name) is not getattr(one, name)}
+        means: dict[str, Any] = dict.fromkeys(varying, 0)
+        for s, share in zip(group, shares, strict=True):
+            member = self.scenarios[s]
+            means = {name: mean + share * getattr(member, name) for name, mean in means.items()} if share else means
         size = len(self.first.cost)
         for name in means.keys() & {"lower", "upper"}:  # rounding must not move the limits of a binary
             means[name][:size] = getattr(self.first, name)
-        return members[0].but(**means)
+        return one.but(**means)
 
     def is_whole(self, commitment: np.ndarray) -> bool:
         """Whether the integer decisions are whole numbers."""

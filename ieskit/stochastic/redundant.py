@@ -1,10 +1,10 @@
 """Constraints that follow from others, and are stated only because they help a solver."""
 
-import zlib
 from typing import NamedTuple
 
 import linopy
-import numpy as np
+
+from ieskit.stochastic.linopy_internals import checksum, stored_data
 
 
 class Redundant(NamedTuple):
@@ -23,9 +23,9 @@ class Redundant(NamedTuple):
         return self.checksum == self._checksum(model)
 
     def _checksum(self, model: linopy.Model) -> int:
-        checksum = 0
+        total = 0
         for kind, fields in ((model.constraints, ("coeffs", "vars", "sign", "rhs")), (model.variables, ("lower",))):
             for name in filter(set(kind).__contains__, self.premises):
                 for field in fields:
-                    checksum = zlib.crc32(np.ascontiguousarray(kind[name].data[field]).tobytes(), checksum)
-        return checksum
+                    total = checksum(stored_data(kind[name])[field].variable, total)
+        return total

@@ -12,13 +12,14 @@ from ieskit.solvers.program import HEAD, LINEAR, TAIL
 from ieskit.stochastic.labels import (
     FIRST_STAGE,
     Columns,
+    SideBySide,
     Terms,
     by_scenario,
     collapsed,
     of_scenario,
     positions,
-    side_by_side,
 )
+from ieskit.stochastic.linopy_internals import TERM, shared_terms, stored_data
 from ieskit.stochastic.statement import Expression, Statement
 
 
@@ -27,8 +28,8 @@ class Rows:
     """Rows for every scenario. A list or array of length 1 holds for them all."""
 
     matrices: list[sp.csr_array]
-    lower: np.ndarray
-    upper: np.ndarray
+    lower: np.ndarray | SideBySide
+    upper: np.ndarray | SideBySide
     kind: np.ndarray
     labels: np.ndarray  # linopy's, in one of the scenarios, and −1 for a cone's rows
 
@@ -44,8 +45,8 @@ class Rows:
         count = max(len(part.matrices) for part in parts)
         return cls(
             [sp.vstack([of_scenario(part.matrices, s) for part in parts], format="csr") for s in range(count)],
-            side_by_side([part.lower for part in parts]),
-            side_by_side([part.upper for part in parts]),
+            SideBySide([part.lower for part in parts]),
+            SideBySide([part.upper for part in parts]),
             np.concatenate([part.kind for part in parts]),
             np.concatenate([part.labels for part in parts]),
         )
@@ -78,19 +79,16 @@ class SortedRows:
         return sum(len(rows.kind) for rows in self.own)
 
     def _add_constraint(self, name: str, constraint: Any) -> None:
+        data, columns = stored_data(constraint), self.columns
         if constraint.is_indicator:
             raise InputError(f'The constraint "{name}" is an indicator constraint. State it with a big M.')
-        data, columns = constraint.data, self.columns
-        has_terms = (by_scenario(data["vars"], data.labels) >= 0).any(axis=2)  # as in linopy, other rows are left out
-        labels = np.where(has_terms, by_scenario(data.labels, data.labels), -1)
-        sign = by_scenario(data.sign, data.labels)
-        rhs = by_scenario(data.rhs, data.labels)
-        lower = np.where((labels >= 0) & (sign != "<="), rhs, -np.inf)
-        upper = np.where((labels >= 0) & (sign != ">="), rhs, np.inf)
-        terms = columns.terms(data, data.labels, name)
+        terms, has_terms = self._terms(name, constraint)
+        labels = np.where(has_terms, by_scenario(data.labels, data.labels), -1)  # as in linopy, other rows are left out
+        lower, upper = _limits(data, labels >= 0)
         if columns.has_every_scenario(data.labels) and terms.stay_in_their_scenario():
             used = labels.max(axis=0) >= 0
             if columns.staged:
+                lower, upper = (np.broadcast_to(limit, labels.shape) for limit in (lower, upper))
                 is_early = used & (terms.column < columns.first_stage).all(axis=(0, 2))
                 arrays = terms.column, terms.coefficient, lower, upper, labels
                 self._add_at_nodes(*(array[is_early & (labels >= 0)] for array in arrays))
@@ -101,8 +99,19 @@ class SortedRows:
             self.own.append(Rows.linear(terms, columns.width, lower[:, at], upper[:, at], labels.max(axis=0)[at]))
         else:
             used = labels >= 0
+            lower, upper = (np.broadcast_to(limit, labels.shape) for limit in (lower, upper))
             of_rows = terms.column, terms.owner, terms.coefficient, lower, upper, labels
             self._add_row_by_row(name, *(array[used] for array in of_rows))
+
+    def _terms(self, name: str, constraint: Any) -> tuple[Terms, np.ndarray]:
+        """Those of all scenarios or, if each has the same, of the first. And which rows have any."""
+        columns = self.columns
+        data = shared_terms(constraint)
+        is_shared = data is not None and not columns.staged and columns.has_every_scenario(constraint.labels)
+        if data is None or not is_shared or (columns.owner[data["vars"]] != FIRST_STAGE)[~data.is_own].any():
+            data = constraint.data
+        like = data["vars"].isel({TERM: slice(0)}).sum(TERM)
+        return columns.terms(data, like, name), np.asarray((by_scenario(data["vars"], like) >= 0).any(axis=2))
 
     def _add_at_nodes(self, *arrays: np.ndarray) -> None:
         """Rows without a leaf's variables join the first stage, once for all the scenarios that state them alike."""
@@ -147,4 +156,12 @@ class SortedRows:
         kind = np.where(np.arange(len(order)) % len(parts), TAIL, HEAD)
         self.cones[name] = xr.ones_like(like.isel(scenario=0, drop=True, missing_dims="ignore"), bool)
         matrices = [matrix[order] for matrix in rows.matrices]
-        self.own.append(Rows(matrices, rows.lower[:, order], rows.upper[:, order], kind, rows.labels))
+        limits = np.array([rows.lower[scenario][order] for scenario in range(len(rows.lower))])
+        self.own.append(Rows(matrices, limits, limits, kind, rows.labels))
+
+
+def _limits(data: xr.Dataset, is_stated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those of a constraint's rows, as (scenario, row) arrays that may be `collapsed`."""
+    rhs = collapsed(by_scenario(data.rhs, data.labels))
+    has_lower, has_upper = (collapsed(is_stated & by_scenario(data.sign != sign, data.labels)) for sign in ("<=", ">="))
+    return np.where(has_lower, rhs, -np.inf), np.where(has_upper, rhs, np.inf)

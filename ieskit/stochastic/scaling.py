@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ieskit.solvers.program import LINEAR, Program, widened
+from ieskit.solvers.program import LIMITS, LINEAR, Program, widened
+from ieskit.support.patches import Patched
 
 TARGET = 64.0  # the size that a variable is given, if its own is not ordinary
 ORDINARY = (2.0**-2, 2.0**13)
@@ -48,22 +49,23 @@ class Scaling:
         is_odd = is_moved | (largest < ORDINARY_COEFFICIENT[0]) | (largest > ORDINARY_COEFFICIENT[1])
         return np.where(is_odd & (largest > 0) & self.rescale, _power_of_two(largest), 1.0)
 
-    def applied_to(self, programs: Sequence[Program], row_unit: np.ndarray) -> list[Program]:
+    def applied_to(self, programs: Sequence[Program], row_unit: np.ndarray) -> Sequence[Program]:
         """The programs in these units. What they shared, they still share."""
         unit = self.unit[: len(programs[0].cost)]
         if (unit == 1).all() and (row_unit == 1).all():
-            return list(programs)
+            return programs
         factors = {"cost": unit, "lower": 1 / unit, "upper": 1 / unit, "row_lower": 1 / row_unit}
         factors |= {"row_upper": 1 / row_unit}
         matrices: dict[int, Any] = {}
         for program in programs:
             if id(program.matrix) not in matrices:
-                scaled = sp.diags_array(1 / row_unit) @ program.matrix @ sp.diags_array(unit)
-                matrices[id(program.matrix)] = sp.csr_array(scaled)
-        return [
+                matrix = sp.diags_array(1 / row_unit) @ program.matrix @ sp.diags_array(unit)
+                matrices[id(program.matrix)] = sp.csr_array(matrix)
+        scaled = (
             p.but(matrix=matrices[id(p.matrix)], **{name: getattr(p, name) * factors[name] for name in factors})
             for p in programs
-        ]
+        )
+        return Patched(scaled, LIMITS)
 
     def far_limits(self, blocks: Sequence[Program]) -> np.ndarray:
         """Which lower limits, and which upper ones, are far beyond their variables' sizes in every scenario."""
@@ -73,14 +75,14 @@ class Scaling:
             far &= [block.lower < -reach, block.upper > reach]
         return far
 
-    def with_far_rows_lazy(self, blocks: list[Program]) -> list[Program]:
+    def with_far_rows_lazy(self, blocks: Sequence[Program]) -> Sequence[Program]:
         """Inequalities whose limits are far beyond anything that their terms would add up to become lazy."""
         one = blocks[0]
         reach = FAR * (abs(one.matrix) @ np.maximum(self.size, TARGET))
         is_limited = np.isfinite(one.row_lower) | np.isfinite(one.row_upper)
         far = (one.kind == LINEAR) & is_limited & (one.row_lower < -reach) & (one.row_upper > reach)
         lazy = one.lazy | far
-        return [block.but(lazy=lazy) for block in blocks] if far.any() else blocks
+        return Patched((block.but(lazy=lazy) for block in blocks), LIMITS) if far.any() else blocks
 
 
 class _Sizes:

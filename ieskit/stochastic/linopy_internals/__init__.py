@@ -9,6 +9,7 @@ tests/stochastic/test_linopy_internals.py says which of these a new linopy has b
 
 from ieskit.stochastic.linopy_internals.additions import add_constraints, add_variables
 from ieskit.stochastic.linopy_internals.arithmetic import expression_of, quick_variable, sum_by_group, taken
+from ieskit.stochastic.linopy_internals.constraints import checksum, shared_terms, stored_data
 from ieskit.stochastic.linopy_internals.parts import TERM
 from ieskit.stochastic.linopy_internals.passages import wrap
 
@@ -16,8 +17,11 @@ __all__ = [
     "TERM",
     "add_constraints",
     "add_variables",
+    "checksum",
     "expression_of",
     "quick_variable",
+    "shared_terms",
+    "stored_data",
     "sum_by_group",
     "taken",
     "wrap",

@@ -6,9 +6,8 @@ import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy.constraints import Constraint
 
-from ieskit.stochastic.linopy_internals.arithmetic import QuickConstraint
+from ieskit.stochastic.linopy_internals.constraints import QuickConstraint
 from ieskit.stochastic.linopy_internals.parts import Indexes, are_alike, plain_indexes, spread
 
 
@@ -40,21 +39,23 @@ def add_variables(
 
 def add_constraints(model: linopy.Model, rule: Any, name: str, where: xr.DataArray | None) -> Any:
     """The rule `where` that is true, which may be nowhere."""
-    indexes = plain_indexes(rule.data, rule.data.variables["rhs"].dims) if isinstance(rule, QuickConstraint) else None
+    is_quick = isinstance(rule, QuickConstraint)
+    indexes = plain_indexes(rule.stored, rule.stored.variables["rhs"].dims) if is_quick else None
     is_stated = None if indexes is None else _values(True if where is None else where, indexes, bool)
     if indexes is None or is_stated is None or name in model.constraints:
         return model.add_constraints(rule, name=name, mask=where, may_be_empty=True)  # type: ignore[call-overload]
     start = model._cCounter
     model._cCounter += is_stated.size
     labels = np.where(is_stated, model._allocate_labels(start, model._cCounter).reshape(is_stated.shape), -1)
-    data = rule.data.assign(labels=(list(indexes), labels)).assign_attrs(label_range=(start, model._cCounter))
-    return model.constraints.add(Constraint(data, model, name, skip_broadcast=True))
+    data = rule.stored.assign(labels=(list(indexes), labels)).assign_attrs(label_range=(start, model._cCounter))
+    return model.constraints.add(QuickConstraint.compact(data, model, name))
 
 
 def _values(given: Any, indexes: Indexes, dtype: type = float) -> np.ndarray | None:
     """A number or an array at each of these labels, unless it has others."""
     if isinstance(given, int | float):
-        return np.full([len(index) for index in indexes.values()], given, dtype)
+        shape = [len(index) for index in indexes.values()]
+        return np.full(shape, given, dtype) if given else np.zeros(shape, dtype)  # which take no memory until written
     if not isinstance(given, xr.DataArray) or (own := plain_indexes(given, given.dims)) is None:
         return None
     if not own.keys() <= indexes.keys() or not are_alike(own, indexes):

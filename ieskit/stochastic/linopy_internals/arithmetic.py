@@ -7,8 +7,8 @@ import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy.constraints import Constraint
 
+from ieskit.stochastic.linopy_internals.constraints import QuickConstraint
 from ieskit.stochastic.linopy_internals.parts import (
     TERM,
     Indexes,
@@ -20,6 +20,7 @@ from ieskit.stochastic.linopy_internals.parts import (
     parts_of,
     summed,
 )
+from ieskit.stochastic.linopy_internals.repetition import ABSENT, SCENARIO
 
 
 def expression_of(model: linopy.Model, coefficients: xr.DataArray, labels: xr.DataArray) -> linopy.LinearExpression:
@@ -35,23 +36,23 @@ def sum_by_group(x: linopy.LinearExpression, group: xr.DataArray, groups: pd.Ind
     members = np.full((len(groups), rank.max(initial=0) + 1), -1)
     members[number[placed], rank] = placed
     [dim] = group.dims
-    parts = _arrays(x)
+    parts = _arrays(x, dim)
     axis = list(parts.indexes).index(dim)
     indexes = {groups.name: groups} | {other: index for other, index in parts.indexes.items() if other != dim}
 
-    def gathered(array: np.ndarray, absent: float) -> np.ndarray:
-        """The members of each group side by side, as its terms."""
+    def gathered(array: np.ndarray) -> np.ndarray:
+        """The members of each group side by side, as its terms. Their constants add up."""
         values = np.moveaxis(array, axis, 0)[members]
-        values[members < 0] = absent
-        return np.moveaxis(values, 1, len(indexes)).reshape(*map(len, indexes.values()), -1)
+        values[members < 0] = ABSENT if array.dtype.kind == "i" else 0
+        values = np.moveaxis(values, 1, len(indexes))
+        return values.reshape(*values.shape[: len(indexes)], -1) if array.ndim > len(indexes) else values.sum(axis=-1)
 
-    constant = gathered(parts.const, 0).sum(axis=-1)
-    return _like(x, Parts(indexes, gathered(parts.coeffs, 0), gathered(parts.vars, -1), constant))
+    return _like(x, parts.changed(indexes, gathered))
 
 
 def taken(x: linopy.LinearExpression, dim: Hashable, positions: xr.DataArray) -> linopy.LinearExpression:
     """x at these positions along `dim`. Their own dimensions and labels take its place."""
-    parts = _arrays(x)
+    parts = _arrays(x, dim)
     indexes: Indexes = {}
     for own, index in parts.indexes.items():
         indexes |= dict(positions.indexes) if own == dim else {own: index}
@@ -60,7 +61,7 @@ def taken(x: linopy.LinearExpression, dim: Hashable, positions: xr.DataArray) ->
         labelled = xr.Variable([*parts.indexes, TERM][: array.ndim], array)
         return labelled.isel({dim: positions.variable}).transpose(*indexes, ...).to_numpy()
 
-    return _like(x, Parts(indexes, *map(picked, parts[1:])))
+    return _like(x, parts.changed(indexes, picked))
 
 
 def quick_variable(variable: linopy.Variable) -> linopy.Variable:
@@ -75,6 +76,9 @@ class QuickVariable(linopy.Variable):
         if options or (parts := _product(self, coefficient)) is None:
             return super().to_linexpr(coefficient, **options)
         return QuickExpression.of(parts, self.model)
+
+    def sum(self, *dims: Any, **options: Any) -> linopy.LinearExpression:
+        return self.to_linexpr().sum(*dims, **options)
 
 
 class QuickExpression(linopy.LinearExpression):
@@ -103,6 +107,14 @@ class QuickExpression(linopy.LinearExpression):
             self.held = None
         return self._data
 
+    @property
+    def indexes(self) -> Any:
+        return super().indexes if self.held is None else self.held.indexes
+
+    @property
+    def coord_dims(self) -> tuple[Hashable, ...]:
+        return super().coord_dims if self.held is None else tuple(self.held.indexes)
+
     def __add__(self, other: Any) -> Any:
         return super().__add__(other) if (parts := _sum(self, other)) is None else self.of(parts, self.model)
 
@@ -125,30 +137,12 @@ class QuickExpression(linopy.LinearExpression):
         return QuickConstraint.of(parts, sign, self.model)
 
 
-class QuickConstraint(Constraint):
-    """One whose arrays all run over the same plain labels, in one order, and whose right side is finite."""
-
-    __slots__ = ()
-
-    @classmethod
-    def of(cls, parts: Parts, sign: str, model: linopy.Model) -> "QuickConstraint":
-        """The expression `parts`, compared with 0."""
-        dims = list(parts.indexes)
-        arrays = {
-            "coeffs": ([*dims, TERM], parts.coeffs),
-            "vars": ([*dims, TERM], parts.vars),
-            "rhs": (dims, np.asarray(-parts.const)),
-            "sign": (dims, np.broadcast_to(sign, parts.const.shape)),
-            "scaling": (dims, np.broadcast_to(1.0, parts.const.shape)),
-        }
-        return cls(xr.Dataset(arrays, parts.indexes), model, skip_broadcast=True)
-
-
 def _held(x: Any) -> Parts | None:
     return x.held if isinstance(x, QuickExpression) else None
 
 
-def _arrays(x: linopy.LinearExpression) -> Parts:
+def _arrays(x: linopy.LinearExpression, to_change: Hashable) -> Parts:
+    assert to_change != SCENARIO, "A code counts on the scenarios staying in their places."
     return _held(x) or arrays_of(x.data, {dim: x.indexes[dim] for dim in x.const.dims})
 
 

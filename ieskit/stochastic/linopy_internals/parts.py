@@ -1,6 +1,6 @@
 """A linear expression as plain numpy arrays, and arithmetic on those."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
 import linopy
@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ieskit.stochastic.linopy_internals.repetition import SCENARIO, coded, decoded, for_all_scenarios
+
 TERM = "_term"  # linopy's dimension for the terms of a sum
 
 Indexes = dict[Hashable, pd.Index]
 
 
 class Parts(NamedTuple):
-    """Each array has an axis for each of `indexes`, and the first two have one more for the terms."""
+    """Each array has an axis for each of `indexes`, and the first two have one more for the terms.
+
+    `vars` may have the codes of `repetition` in the place of labels.
+    """
 
     indexes: Indexes
     coeffs: np.ndarray
@@ -30,10 +35,18 @@ class Parts(NamedTuple):
         """The same, repeated along any further dimensions, and with its axes in their order."""
         return Parts(indexes, *(spread(array, self.indexes, indexes) for array in self[1:]))
 
+    def written_out(self) -> "Parts":
+        """The same with labels only."""
+        return self._replace(vars=decoded(self.vars, list(self.indexes)))
+
+    def changed(self, indexes: Indexes, function: Callable[[np.ndarray], np.ndarray]) -> "Parts":
+        """With a function applied to each array, which leaves the scenarios alone and gives it these axes."""
+        return Parts(indexes, *(for_all_scenarios(function, [a], list(self.indexes), list(indexes)) for a in self[1:]))
+
     def dataset(self) -> xr.Dataset:
         dims = list(self.indexes)
         terms = [*dims, TERM]
-        arrays = {"coeffs": (terms, self.coeffs), "vars": (terms, self.vars), "const": (dims, self.const)}
+        arrays = {"coeffs": (terms, self.coeffs), "vars": (terms, self.written_out().vars), "const": (dims, self.const)}
         return xr.Dataset(arrays, self.indexes)
 
 
@@ -76,7 +89,7 @@ def parts_of(x: Any) -> Parts | None:
     labels = x.data.variables["labels"]
     if (indexes := plain_indexes(x.data, labels.dims)) is None:
         return None
-    terms = labels.to_numpy()[..., None]
+    terms = coded(labels.to_numpy(), labels.dims)[..., None]
     return Parts(indexes, np.broadcast_to(1.0, terms.shape), terms, np.broadcast_to(0.0, labels.shape))
 
 
@@ -89,9 +102,10 @@ def arrays_of(data: xr.Dataset, indexes: Indexes) -> Parts:
 def added(a: Parts, b: Parts) -> Parts:
     indexes = a.indexes | b.indexes
     a, b = a.over(indexes), b.over(indexes)
-    coeffs = np.concatenate([a.coeffs, b.coeffs], axis=-1)
-    labels = np.concatenate([a.vars, b.vars], axis=-1)
-    return Parts(indexes, coeffs, labels, np.asarray(a.const + b.const))
+    dims = list(indexes)
+    coeffs = for_all_scenarios(_side_by_side, [a.coeffs, b.coeffs], dims, dims)
+    labels = for_all_scenarios(_side_by_side, [a.vars, b.vars], dims, dims)
+    return Parts(indexes, coeffs, labels, np.asarray(for_all_scenarios(np.add, [a.const, b.const], dims, dims)))
 
 
 def multiplied(a: Parts, factor: Parts) -> Parts:
@@ -107,10 +121,16 @@ def summed(a: Parts, dims: list[Hashable]) -> Parts:
     axes = [list(a.indexes).index(dim) for dim in dims]
 
     def stacked(array: np.ndarray) -> np.ndarray:
+        if array.ndim == len(a.indexes):
+            return np.asarray(array.sum(tuple(axes)))
         moved = np.moveaxis(array, axes, range(-len(axes), 0))
         return moved.reshape(*moved.shape[: len(kept)], np.prod(moved.shape[len(kept) :]))
 
-    return Parts(kept, stacked(a.coeffs), stacked(a.vars), np.asarray(a.const.sum(tuple(axes))))
+    return (a.written_out() if SCENARIO in dims else a).changed(kept, stacked)
+
+
+def _side_by_side(*terms: np.ndarray) -> np.ndarray:
+    return np.concatenate(terms, axis=-1)
 
 
 def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:

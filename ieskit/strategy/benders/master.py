@@ -1,5 +1,7 @@
 """The master problem of Benders decomposition, and the cuts that it gathers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -74,7 +76,7 @@ class CutMaster(Master):
             cover = np.r_[cost / self._unit, -covered[number], surplus]
             self.add_rows(sp.csr_array(cover[None]), np.array([-constant / self._unit]))
 
-    def _as_rows(self, solutions: list[Solution]) -> np.ndarray:
+    def _as_rows(self, solutions: Sequence[Solution]) -> np.ndarray:
         pairs = zip(self._problem.scenarios, solutions, strict=True)
         return np.array([cut_row(scenario, solution, self._size) for scenario, solution in pairs])
 

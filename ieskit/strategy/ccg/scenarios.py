@@ -47,9 +47,9 @@ class HeldScenarios(Held):
     def _hidden(self, dispatch: Dispatch) -> list[int]:
         """One scenario without a dispatch, or those that add most to the objective beyond what the mean shows."""
         run, problem, x = self.run, self.problem, dispatch.first_stage
-        rest = np.flatnonzero(~self._is_held)
+        rest = np.flatnonzero(~self._is_held).tolist()
         if dispatch.objective == np.inf:
-            return [int(s) for s in rest if dispatch.scenarios[s].x is None][:1]
+            return [s for s in rest if dispatch.scenarios[s].x is None][:1]
         mean = solve_convex(self._mean.fixing(x), self.master.lazy_rows_used, run.deadline)
         self._learn(self._mean, mean)
         costs = np.array([solution.objective for solution in dispatch.scenarios])
@@ -65,7 +65,7 @@ class HeldScenarios(Held):
         excess += (weights[rest] - weights[rest].sum() * problem.shares(rest)) * (costs[rest] - mean.objective)
         most_first = np.argsort(-excess, kind="stable")
         count = 1 + (excess[most_first].clip(min=0).cumsum() < REVEALED_SHARE * hidden).sum()
-        return list(rest[most_first[:count]])
+        return [rest[place] for place in most_first[:count]]
 
     def _hold(self, more: list[int]) -> None:
         self._is_held[more] = True
@@ -78,7 +78,8 @@ class HeldScenarios(Held):
         """What the master holds, with the probability and the anchor of each."""
         problem = self.problem
         parts = [
-            (problem.scenarios[s], problem.probability[s], self._anchors[s]) for s in np.flatnonzero(self._is_held)
+            (problem.scenarios[s], problem.probability[s], self._anchors[s])
+            for s in np.flatnonzero(self._is_held).tolist()
         ]
         if not self._is_held.all():
             parts.append((self._mean, problem.probability[~self._is_held].sum(), self._anchors[0]))

@@ -5,7 +5,7 @@ its members do on average. A master over means is therefore still a relaxation. 
 mixes scenarios that are run differently, such as some that pay a penalty, and those groups are split.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -93,9 +93,10 @@ class Partition:
         if not self.is_merged:
             return False
 
-        def costs(scenarios: list[Program], solutions: list[Solution]) -> Costs:
+        def costs(scenarios: Sequence[Program], solutions: Sequence[Solution]) -> Costs:
+            has_cost = scenarios[0].cost != 0  # all have the same costs, and most columns have none
             pairs = zip(scenarios, solutions, strict=True)
-            return [None if found.x is None else np.append(s.cost * found.x, s.offset) for s, found in pairs]
+            return [None if one.x is None else np.append((s.cost * one.x)[has_cost], s.offset) for s, one in pairs]
 
         def dispatched(means: list[Program]) -> Costs:
             fixed = [mean.fixing(dispatch.first_stage) for mean in means]
@@ -104,7 +105,7 @@ class Partition:
             solutions = run.map(lambda _, mean: solve(mean), fixed, [()] * len(fixed))
             return costs(means, solutions)
 
-        return self._split(costs(list(self.problem.scenarios), dispatch.scenarios), dispatched, dollars)
+        return self._split(costs(self.problem.scenarios, dispatch.scenarios), dispatched, dollars)
 
     def _estimate_all(self, run: Run, x: np.ndarray, anchor: Solution) -> Costs:
         """Group by group, since each solve starts from the last."""

@@ -17,7 +17,7 @@ def near_relaxation(state: Pricing) -> Solution | None:
     master, run = state.master, state.run
     steps = state.problem.step.max(initial=0) + 1
     is_long = steps >= 2 * state.tuning.window and not master.is_whole(np.asarray(state.relaxed.x))
-    plan = _start_if_near(state) if is_long else master.dive(state.relaxed, state.gap, run.deadline)
+    plan = _rounded_up(state) if is_long else master.dive(state.relaxed, state.gap, run.deadline)
     if plan is not None:
         return plan
     if state.prices.reports:
@@ -37,13 +37,16 @@ def near_relaxation(state: Pricing) -> Solution | None:
     return descend(state.problem, master, plan, state.gap, run.part_way(state.tuning.descent_time))
 
 
-def _start_if_near(state: Pricing) -> Solution | None:
-    """The master's solution at the commitment `start`, if that is within the gap. The master is left as it was."""
-    with state.master.detour():
-        plan = state.at_start()
+def _rounded_up(state: Pricing) -> Solution | None:
+    """The relaxation rounded up, if that is within the gap. The master is left at the relaxation."""
+    master, deadline = state.master, state.run.deadline
+    if (cautious := state.problem.round_up(np.asarray(state.relaxed.x))) is None:
+        return None
+    with master.detour():
+        plan = master.at(cautious, state.gap, deadline)
     if plan.x is not None and plan.objective - state.relaxed.bound <= state.gap * abs(plan.objective):
         return plan
-    state.master.relax(state.gap, state.run.deadline)
+    master.relax(state.gap, deadline)
     return None
 
 

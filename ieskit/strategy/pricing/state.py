@@ -74,7 +74,7 @@ class Pricing:
         """If the run has no schedule yet, dispatch the latest relaxed commitment, rounded up."""
         run = self.run
         if run.best is None and (cautious := self.problem.round_up(self.prices.fractional)) is not None:
-            run.dispatch(np.asarray(self.problem.complete(cautious)), self.master.lazy_rows_used)
+            self._dispatched(np.asarray(self.problem.complete(cautious)), self.prices.anchors[0].objective)
             self.report()
 
     def tree(self) -> Tree | None:
@@ -109,8 +109,7 @@ class Pricing:
 
     def dispatch_plan(self) -> Dispatch:
         """Every scenario at the last plan's commitment."""
-        within = self.tuning.blend_share * self.run.gap * abs(self.plan.objective)
-        return self.run.dispatch(np.asarray(self.plan.x), self.master.lazy_rows_used, within=within)
+        return self._dispatched(np.asarray(self.plan.x), self.plan.objective)
 
     def learn(self, dispatch: Dispatch) -> None:
         """Take in the dispatch of the last plan, unless that has closed the gap."""
@@ -136,6 +135,10 @@ class Pricing:
     def _is_worth_tightening(self) -> bool:
         """Not before the first dispatch. That often closes the gap, or else changes the master."""
         return self.tuning.rounding_cuts and (self.dispatch is not None or self.problem.is_linear)
+
+    def _dispatched(self, first_stage: np.ndarray, expected_cost: float) -> Dispatch:
+        within = self.tuning.blend_share * self.run.gap * abs(expected_cost)
+        return self.run.dispatch(first_stage, self.master.lazy_rows_used, within=within)
 
     def _kept(self, last: Solution) -> Solution | None:
         """The last plan again, if it was not dispatched because groups had to be split, and they hardly mind it."""
