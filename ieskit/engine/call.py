@@ -22,7 +22,7 @@ from ieskit.engine.run import Run
 from ieskit.engine.search import Attempt, Search
 from ieskit.engine.settings import Settings
 from ieskit.engine.workers.pool import Pool
-from ieskit.errors import InputError, SolverError
+from ieskit.errors import InputError, OutOfTime, SolverError
 from ieskit.infeasibility.explanation import explain
 from ieskit.nonconvex.narrowing import narrowed
 from ieskit.solvers.clock import recording
