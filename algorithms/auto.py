@@ -32,6 +32,8 @@ def _fastest(problem: Problem) -> Callable[[Problem, Run], str | None]:
         return ccg  # which keeps the rows of the tails out of the priced block
     if _is_faster_apart(problem):
         return lshaped
+    if not len(problem.first.cost) and not problem.integer_recourse:
+        return monolithic  # there is nothing to commit, so it is one dispatch
     if is_priced or len(problem.scenarios) > 1:
         return pricing
     return monolithic  # there is nothing to price and nothing to merge

@@ -18,6 +18,8 @@ def monolithic(problem: Problem, run: Run, *, solver: Literal["highs", "scip", "
 
     HiGHS sees the cones as tangent planes, which are added where they are needed. SCIP and Gurobi see true cones.
     """
+    if solver == "highs" and _has_dispatched_only_commitment(problem, run):
+        return None
     if solver == "highs" and problem.is_linear:
         return _branch_and_cut(problem, run)
     # The solvers can go for minutes without a schedule, so they start from the first relaxation, rounded up.
@@ -33,13 +35,19 @@ def monolithic(problem: Problem, run: Run, *, solver: Literal["highs", "scip", "
     return price_and_commit(Pricing(whole, near_relaxation), Hooks(run))
 
 
+def _has_dispatched_only_commitment(problem: Problem, run: Run) -> bool:
+    """With nothing to decide, the scenarios' own bounds add up to the problem's."""
+    if (problem.integer_recourse and not problem.is_linear) or (given := problem.only_commitment()) is None:
+        return False
+    dispatch = run.dispatch(given)
+    doubt = [0.0 if found.x is None else found.objective - found.bound for found in dispatch.scenarios]
+    run.bound(dispatch.objective - problem.probability @ doubt)
+    run.iteration()
+    return True
+
+
 def _branch_and_cut(problem: Problem, run: Run) -> str | None:
     """Identical parts are merged at first. That is a relaxation, so now and then they have to be told apart."""
-    if (given := problem.only_commitment()) is not None:
-        dispatch = run.dispatch(given)
-        run.bound(dispatch.objective)
-        run.iteration()
-        return None
     milp = Milp(run, fold=True)
     _search(milp, run)
     if milp.is_folded and not run.should_stop():

@@ -16,6 +16,7 @@ NORTHEAST = ("case36.m", "northeast.m", "northeast-case36.json")
 NORTHEAST_EXPANSION = ("case36-ne-1.0.m", "northeast-ne-1.0.m", "northeast-case36.json")
 GAS_ONLY = ("gaslib-135-F.m", "gaslib-582-G.m", "24-pipe-benchmark.m", "GasLib-24.zip", "GasLib-135.zip")
 LARGEST_PLANT = 3000  # MW: a larger unit is a fleet
+HEAT_RATE_FACTOR = 42.75  # the link file's rates mean efficiencies of 711% and more, and seem to be in MMscf/day per MW
 FARM = 5000  # MW, at each of three buses: a ninth of the peak load in all
 
 
@@ -37,16 +38,14 @@ def networks(data: Path, scratch: Path) -> Rows:
 
 
 def northeast(data: Path, scratch: Path) -> Rows:
-    """A day of the north-eastern United States, without and with the limits that its grid has on the angles."""
-    day = northeast_day(data)
-    ieskit.write_case(day.replace(lines=day.lines.assign(angle_min=-np.inf, angle_max=np.inf)), scratch / "free")
-    yield "without limits on the angles, to 0.1%", _exact(scratch, scratch / "free", "--gap", 1e-3, cap=600)
-    ieskit.write_case(day, scratch / "northeast")
-    yield "with them, to 0.1%", ours("solve", scratch / "northeast", "--exact", "--gap", 1e-3, cap=600)
+    """A day of the north-eastern United States, whose grid and gas network are both congested throughout."""
+    ieskit.write_case(northeast_day(data), scratch / "northeast")
+    yield "northeast to 1%", ours("solve", scratch / "northeast", "--gap", 1e-2, cap=600)
 
 
 def northeast_day(data: Path, seed: int = 0) -> ieskit.System:
-    """The files' hour is the peak of a day. Their networks and prices stay, and the rest is invented.
+    """The files' hour is the peak of a day. Their networks and prices stay, their heat rates are corrected, and the
+    rest is invented.
 
     Units that burn fuel get ramps, a least output, minimum times and costs of starting and of being on, in proportion
     to their size. Some of the files' units are whole fleets, of up to 64 GW, which are never off as a whole. Those get
@@ -61,6 +60,7 @@ def northeast_day(data: Path, seed: int = 0) -> ieskit.System:
         for name, table in (("power_load", hour.power_load), ("gas_load", hour.gas_load))
     }
 
+    units["gas_per_mwh"] *= HEAT_RATE_FACTOR
     is_gas = units.gas_node != ""
     thermal = units.index[(is_gas | (units.marginal_cost > 0)) & (units.p_min == 0) & (units.must_run == 0)]
     units.loc[thermal, "ramp_up"] = units.loc[thermal, "ramp_down"] = 0.5 * units.p_max

@@ -19,6 +19,7 @@ import pandas as pd
 import peers
 import robust
 import sampling
+import scale
 import speed
 import trees
 from matplotlib.figure import Figure
@@ -29,6 +30,7 @@ PARTS = {
         *(speed.core, speed.hard, speed.cold, speed.workers, speed.scenarios, speed.sweep, speed.siplib),
         *(grids.scigrid, grids.opf, grids.security, grids.windy_grid, commitment.egret, commitment.ferc),
         *(sampling.samples, sampling.intervals),
+        *(scale.scale, scale.scale_exact, scale.hurried),
         *(gas.either_way, gas.networks, gas.northeast),
         *(peers.extensive, peers.hedging, peers.smps, peers.pypsa),
         *(peers.sslp, peers.duals),

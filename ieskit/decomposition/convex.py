@@ -28,7 +28,7 @@ def solve_convex(
     """Solve without integrality. `likely` numbers the lazy rows to put in from the start.
 
     With a `curvature`, ½·x·curvature·x is minimised too, though it is left out of the objective.
-    `fills_in` is for the cone solver. `prices` are the duals of a similar program, which speed up a large one.
+    `fills_in` is for the cone solver. `prices` are those of a similar program's block, which speed up a large one.
     """
     is_linear = curvature is None and (program.kind == LINEAR).all()
     if is_linear and (solution := solve_linear(program, likely, deadline)).x is not None:
@@ -37,21 +37,14 @@ def solve_convex(
         return solve_with_lazy_rows(
             program, lambda part, _: solve_cone(part, deadline, curvature, fills_in=fills_in), likely
         )
-    return solve_interior(program, likely, deadline, prices)
-
-
-def solve_interior(
-    program: Program, likely: np.ndarray = NO_ROWS, deadline: float = np.inf, prices: np.ndarray | None = None
-) -> Solution:
-    """As `solve_convex`, but the priced block goes to the cone solver even if it is linear."""
     return solve_on_working_set(program, lambda part, _: solve_cone(part, deadline), likely, prices, deadline)
 
 
 def lazy_rows_used(program: Program, solution: Solution) -> np.ndarray:
     """The lazy rows that a solve had to put in. An interior point leaves no dual at exactly zero."""
-    return (
-        NO_ROWS if solution.duals is None else np.flatnonzero(program.lazy & (solution.duals[: len(program.lazy)] != 0))
-    )
+    if solution.duals is None:
+        return NO_ROWS
+    return np.flatnonzero(program.lazy & (solution.duals[: len(program.lazy)] != 0))
 
 
 def solve_relaxed(

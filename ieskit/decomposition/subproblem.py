@@ -9,6 +9,7 @@ import numpy as np
 from ieskit.decomposition.convex import NO_ROWS, lazy_rows_used, solve_convex, solve_relaxed
 from ieskit.decomposition.master import Master
 from ieskit.decomposition.proximal import Proximal
+from ieskit.decomposition.working_set import Links
 from ieskit.errors import OutOfTime, SolverError
 from ieskit.solvers.clock import seconds_until
 from ieskit.solvers.highs import SHORT_SEARCH, Highs
@@ -36,7 +37,7 @@ class Subproblem:
         self._shares = np.asarray(shares)
         self._master = Master(first, scenarios, shares, anchors, **SHORT_SEARCH)
         self._likely = lazy_rows_used(scenarios[0], anchors[0])
-        self._prices = anchors[0].duals
+        self._prices = Links(scenarios[0]).prices(np.asarray(anchors[0].duals))
         self._is_whole_model = not any(s.priced.any() or (s.kind != LINEAR).any() for s in scenarios)
         self._previous: np.ndarray | None = None
         self._checked: set[bytes] = set()

@@ -22,18 +22,36 @@ from ieskit.tolerances import FEASIBILITY, SMALLEST_GAP
 log = logging.getLogger(__name__)
 
 LARGE_REST = 2500  # open columns outside the block: with fewer, the simplex method costs more time than it saves
-LARGE_PROGRAM = (
-    30_000  # columns: without prices to start from there are more rounds, which a smaller one does not repay
-)
+LARGE_PROGRAM = 30_000  # columns: a smaller one does not repay the rounds that it takes to find the first prices
+MOST_NEW_ROWS = 100  # of those that one solution breaks. Each makes the next solve dearer, and the worst mend the rest
 NEAR_MARGIN = 0.05  # of a column's cost: with a smaller reduced cost it is in the working set from the start
 
 BlockSolver = Callable[[Program, np.ndarray], Solution]  # gets a program with some of the rows, and their numbers
 
 
+class Links:
+    """Where the priced block meets the rest: its `rows`, and the `columns` of the rest that are in them."""
+
+    def __init__(self, program: Program) -> None:
+        self.rows = rows_touching(program, program.priced)
+        self.columns = ~program.priced & (abs(program.matrix).T @ self.rows > 0)
+        self._entries = program.matrix[self.rows][:, self.columns]
+
+    def prices(self, duals: np.ndarray) -> np.ndarray:
+        """What each of those columns costs in the block, at these duals of the program's rows."""
+        return -self._entries.T @ duals[self.rows]
+
+    def rest_of(self, program: Program, prices: np.ndarray | float) -> Program:
+        """The program without the block, whose prices are in its costs."""
+        cost = program.cost.copy()
+        cost[self.columns] += prices
+        return program.but(cost=cost).rows(~self.rows).columns(~program.priced)
+
+
 def solve_on_working_set(
     program: Program, solve: BlockSolver, likely: np.ndarray, prices: np.ndarray | None, deadline: float
 ) -> Solution:
-    """The solution of the whole program. `likely` numbers lazy rows, and `prices` are the duals of a similar one."""
+    """The solution of the whole program. `likely` numbers lazy rows, and `prices` are a guess of `Links.prices`."""
     if has_large_rest(program) and (prices is not None or len(program.cost) >= LARGE_PROGRAM):
         working_set = _WorkingSet(program, likely, deadline)
         try:
@@ -80,12 +98,12 @@ class _WorkingSet:
         self.program, self.deadline = program, deadline
         self.used = ~program.lazy
         self.used[likely] = True
-        self.is_inner = rows_touching(program, program.priced)
-        self.is_outer = ~program.priced
-        self.rest = program.rows(~self.is_inner).columns(self.is_outer)
-        self.links = program.matrix[self.is_inner][:, self.is_outer]
-        self.is_link = np.bincount(self.links.indices, minlength=len(self.rest.cost)) > 0
-        self.network = Condensed(program, may_go=self.is_outer & (abs(program.matrix).T @ self.is_inner == 0))
+        self.links = Links(program)
+        self.is_inner, self.is_outer = self.links.rows, ~program.priced
+        self.rest = self.links.rest_of(program, 0.0)
+        self.is_link = self.links.columns[self.is_outer]
+        self.network = Condensed(program, may_go=self.is_outer & ~self.links.columns)
+        self.row_sizes = np.maximum(np.sqrt(program.matrix.power(2).sum(axis=1)), FEASIBILITY)
         self.open = program.priced.copy()
         self.held = np.zeros(len(program.cost))
 
@@ -95,7 +113,7 @@ class _WorkingSet:
             if self._hold_at(self.rest).x is None:
                 return None
             if (alone := self._solve_restricted(solve)).x is not None:
-                prices = alone.duals
+                prices = self.links.prices(np.asarray(alone.duals))
         if prices is None:
             self._open_up(True)
         elif (plan := self._hold_at(rest := self._rest_at(prices))).x is not None:
@@ -115,7 +133,7 @@ class _WorkingSet:
     def _checked(self, found: Solution, size: int) -> Solution | None:
         """The solution, if the rest has no better answer to its prices. Otherwise the working set grows from `size`."""
         assert found.x is not None and found.duals is not None
-        rest = self._rest_at(found.duals)
+        rest = self._rest_at(self.links.prices(found.duals))
         x = self._within_lazy_rows(found.x, rest)
         if (plan := self._solved(rest)).x is None:
             return None
@@ -139,7 +157,9 @@ class _WorkingSet:
         self.open[self.is_outer] |= of_rest & ~self.network.gone[self.is_outer]
 
     def _rest_at(self, prices: np.ndarray) -> Program:
-        return self.rest.but(cost=self.rest.cost - self.links.T @ prices[self.is_inner])
+        cost = self.rest.cost.copy()
+        cost[self.is_link] += prices
+        return self.rest.but(cost=cost)
 
     def _solved(self, rest: Program) -> Solution:
         plan = solve_linear(rest, np.flatnonzero(self.used[~self.is_inner]), self.deadline)
@@ -160,10 +180,12 @@ class _WorkingSet:
 
     def _within_lazy_rows(self, x: np.ndarray, rest: Program) -> np.ndarray | None:
         """x, or if it breaks lazy rows, the best solution that leaves the block as it is. There may be none."""
-        broken = ~self.used & (self.program.violation(x) > FEASIBILITY)
-        self.used |= broken
-        if not broken.any():
+        violation = np.where(self.used, 0, self.program.violation(x))
+        if not (broken := violation > FEASIBILITY).any():
             return x
+        worst = np.argsort(-violation / self.row_sizes)[:MOST_NEW_ROWS]
+        self.used[worst] |= broken[worst]
+        self.used |= broken & self.is_inner
         if broken[self.is_inner].any():
             return None
         mended = self._solved(rest.fixing(np.where(self.is_link, x[self.is_outer], np.nan)))

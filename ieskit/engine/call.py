@@ -64,6 +64,7 @@ class Call(ExitStack):
         self.seconds = defaultdict(float, build=model.build_seconds)
         self.trace: Trace = []
         self.notes: list[str] = []
+        self.prices: dict[int, np.ndarray] = {}  # which each search's foreman leaves to the next
         self.settles = bool(model.risk or model.held_back)  # whether a search's commitment is dispatched again
         self.reserved = (DISPATCHES_FOR_EXACT if settings.exact else 1) + self.settles * DISPATCHES_TO_SETTLE
         self.compile()
@@ -114,16 +115,23 @@ class Call(ExitStack):
         return self._explained(attempt) if attempt.outcome.status == "infeasible" else attempt
 
     def dispatch(self, commitment: np.ndarray) -> Attempt:
-        """The least-cost dispatch of one commitment, apart from the search and its history."""
+        """The least-cost relaxed dispatch of one commitment, apart from the search and its history."""
 
         def evaluate(problem: Problem, run: Run) -> str:
             return "feasible" if run.evaluate(commitment)[0] < np.inf else "no_solution"
 
         with self._searching(self.compiled.problem, Progress(), None) as search:
-            status = search.perform(Strategy("dispatch", evaluate), {})
-            if self.settings.exact:
-                return search.made_exact(status, ExactSearch(search.run, self.end), commitment)
-            return search.relaxed(status)
+            return search.relaxed(search.perform(Strategy("dispatch", evaluate), {}))
+
+    def made_exact(self, relaxed: Attempt, bound: float | None) -> Attempt:
+        """The exact dispatch of its commitment. It is improved no further than to within the gap of the `bound`."""
+        assert relaxed.dispatch is not None and relaxed.problem is not None
+        with self._searching(relaxed.problem, Progress(), None) as search:
+            search.run.schedule(relaxed.dispatch)
+            exact = ExactSearch(search.run, self.end)
+            if bound is not None and not self.model.risk:
+                exact.refined_bound = bound
+            return search.made_exact("feasible", exact, relaxed.commitment)
 
     def preview(self, last: Preview | None) -> tuple[str, Preview | None]:
         """How it ended, and a rough dispatch at a fractional first stage, which is that of the `last` one."""
@@ -191,7 +199,7 @@ class Call(ExitStack):
         with Pool(problem, settings.workers, settings.client, self.end) as pool, recording() as own_seconds:
             budget = Budget(problem, pool.workers, self.started, self.limit, self.reserved)
             ledger = Ledger(problem, budget, self.strategy.name, progress, checkpoint)
-            run = Run(problem, self.gap, Foreman(problem, pool, budget), ledger, budget)
+            run = Run(problem, self.gap, Foreman(problem, pool, budget, self.prices), ledger, budget)
             yield Search(self.compiled, run, ledger, budget)
         for kind, spent in (*pool.seconds.items(), *own_seconds.items()):
             self.seconds[kind] += spent

@@ -1,7 +1,7 @@
 """Making all scenarios of a dispatch exact. A few search for their modes, and the rest start from those."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ieskit.engine.ledger import Dispatch
 from ieskit.engine.run import Run
 from ieskit.nonconvex.exact import Attempt, make_exact
+from ieskit.nonconvex.mode_search import Effort
 from ieskit.solvers.program import Solution
 from ieskit.stochastic.problem import Problem
 
@@ -48,10 +49,10 @@ class _Task(NamedTuple):
 
 
 class ExactDispatcher:
-    """Nothing goes on past `end`, a `time.time()`."""
+    """Nothing goes on past `end`, a `time.time()`. No search goes on once it is within the `gap` of `bound()`."""
 
-    def __init__(self, run: Run, end: float) -> None:
-        self.run, self.end = run, end
+    def __init__(self, run: Run, end: float, gap: float, bound: Callable[[], float]) -> None:
+        self.run, self.end, self.gap, self.bound = run, end, gap, bound
         self._seeds = itertools.count(1)
 
     def dispatch(self, relaxed: Dispatch, earlier: Exact | None, starts: Sequence[Solution] | None = None) -> Exact:
@@ -92,14 +93,18 @@ class ExactDispatcher:
 
     def _attempt(self, relaxed: Dispatch, tasks: list[_Task], found: dict[int, Attempt]) -> None:
         """Perform the tasks, and keep in `found` the best attempt for each scenario."""
-        items = [(task, relaxed.scenarios[task.scenario], self.end) for task in tasks]
+        tolerated = max(self.gap * abs(relaxed.objective) - (relaxed.objective - self.bound()), 0.0)
+        items = []
+        for task in tasks:
+            start = relaxed.scenarios[task.scenario]
+            items.append((task, start, Effort(self.end, task.seed, start.objective + tolerated)))
         for task, attempt in zip(tasks, self.run.map(_perform, items, [[t.scenario] for t in tasks]), strict=True):
             found[task.scenario] = _better(found.get(task.scenario, attempt), attempt)
 
 
-def _perform(problem: Problem, item: tuple[_Task, Solution, float]) -> Attempt:
-    task, relaxed, deadline = item
-    return make_exact(problem, task.scenario, relaxed, deadline, task.guide, task.seed)
+def _perform(problem: Problem, item: tuple[_Task, Solution, Effort]) -> Attempt:
+    task, relaxed, effort = item
+    return make_exact(problem, task.scenario, relaxed, effort, task.guide)
 
 
 def _better(one: Attempt, other: Attempt) -> Attempt:

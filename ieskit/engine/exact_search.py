@@ -40,7 +40,7 @@ class ExactSearch:
         self.best: Exact | None = None
         self.refined_bound = -np.inf  # ∞ if it is proven that there is no exact dispatch
         self._tried: list[np.ndarray] = []
-        self._dispatcher = ExactDispatcher(run, end)
+        self._dispatcher = ExactDispatcher(run, end, self.gap, lambda: self.lower_bound)
 
     @property
     def objective(self) -> float:

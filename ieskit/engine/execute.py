@@ -16,6 +16,7 @@ from ieskit.engine.rounds import in_rounds
 from ieskit.engine.settings import Settings
 from ieskit.errors import InputError, OutOfTime
 from ieskit.stochastic.statement import Statement
+from ieskit.support.blas import one_blas_thread
 from ieskit.support.memory import saying_what_to_reduce
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,11 @@ def execute(
         model.domain.require_exact_possible()
     started = time.time()
     try:
-        with saying_what_to_reduce(model.name, model.sizes), Call(model, strategy, options, settings, given) as call:
+        with (
+            one_blas_thread(),
+            saying_what_to_reduce(model.name, model.sizes),
+            Call(model, strategy, options, settings, given) as call,
+        ):
             outcome = in_rounds(call) if call.settles else call.search(settings.exact).outcome
     except OutOfTime:  # while the model was being compiled, or its relaxation tightened
         return out_of_time(model.name, strategy.name, started)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ieskit.decomposition.blends import Library
 from ieskit.decomposition.convex import NO_ROWS, lazy_rows_used
-from ieskit.decomposition.working_set import has_large_rest
+from ieskit.decomposition.working_set import Links, has_large_rest
 from ieskit.engine.blending import dispatch_by_blends, is_worth_blending
 from ieskit.engine.budget import Budget
 from ieskit.engine.ledger import Dispatch
@@ -21,6 +21,8 @@ from ieskit.solvers.program import Solution
 from ieskit.stochastic.problem import Group, Problem
 
 MOST_TASKS = 100  # for one dispatch; more scenarios than this go in batches
+LEADERS = 2  # large scenarios that go first while no prices are known, so that the others can start from theirs
+MEAN = -1  # in the place of a scenario's number
 TIME_MARGIN = 1.5  # times the last dispatch's time, that is kept back for the next
 
 
@@ -36,13 +38,19 @@ class Plans:
 
 
 class Foreman:
-    """The methods of a `Run` that solve something come here."""
+    """The methods of a `Run` that solve something come here.
 
-    def __init__(self, problem: Problem, pool: Pool, budget: Budget) -> None:
+    A large scenario's dispatch starts from a guess of its block's prices. `prices` has the last of each scenario, and
+    is kept up to date, so that a later run on much the same problem can start from them too.
+    """
+
+    def __init__(self, problem: Problem, pool: Pool, budget: Budget, prices: dict[int, np.ndarray]) -> None:
         self._problem, self._pool, self._budget = problem, pool, budget
         self._likely = NO_ROWS  # the lazy rows that have been needed so far
-        self._prices: np.ndarray | None = None  # the duals that a large scenario's dispatch starts from
-        self._is_split = has_large_rest(problem.scenarios[0])
+        self._prices = prices
+        self._links = Links(problem.scenarios[0]) if has_large_rest(problem.scenarios[0]) else None
+        if self._links is None or any(len(known) != self._links.columns.sum() for known in prices.values()):
+            prices.clear()
         self._bytes_sent = 0
         self._started: dict[tuple[int, ...], dict[str, Any]] = {}  # the options of each group whose plan is to come
 
@@ -99,7 +107,7 @@ class Foreman:
             found = self._pool.map(tasks.anchor, [(0, deadline)], [[0]]) * count
         else:
             found = self._pool.map(tasks.anchor, [(s, deadline) for s in range(count)], np.c_[:count])
-        self._learn_from(found[:1])
+        self._learn_from([MEAN], found[:1])
         return found
 
     def map(self, function: Callable, items: Iterable[Any], needs: Sequence[Group] | None) -> list[Any]:
@@ -136,11 +144,22 @@ class Foreman:
         ]
 
     def _solved_at_each(self, first_stages: list[np.ndarray], scenarios: np.ndarray) -> list[list[Solution]]:
+        if self._links is None or self._prices or len(scenarios) <= LEADERS:
+            return self._solved_together(first_stages, scenarios)
+        leaders, others = (self._solved_together(first_stages, part) for part in np.split(scenarios, [LEADERS]))
+        return [first + later for first, later in zip(leaders, others, strict=True)]
+
+    def _solved_together(self, first_stages: list[np.ndarray], scenarios: np.ndarray) -> list[list[Solution]]:
         batches = np.array_split(scenarios, min(len(scenarios), MOST_TASKS))
-        calls = [(batch, x, self._likely, self._prices, self._budget.end) for x in first_stages for batch in batches]
+        any_prices = next(iter(self._prices.values()), None)
+        calls = [
+            (batch, x, self._likely, [self._prices.get(s, any_prices) for s in batch], self._budget.end)
+            for x in first_stages
+            for batch in batches
+        ]
         answers = self._pool.map(tasks.dispatch_some, calls, batches * len(first_stages))
         solutions = [solution for answer in answers for solution in answer]
-        self._learn_from(solutions)
+        self._learn_from(np.tile(scenarios, len(first_stages)), solutions)
         return [solutions[start : start + len(scenarios)] for start in range(0, len(solutions), len(scenarios))]
 
     def _solved(self, first_stage: np.ndarray, scenarios: np.ndarray) -> list[Solution]:
@@ -150,11 +169,12 @@ class Foreman:
         calls = [(batch, first_stage, library, self._budget.end) for batch in batches]
         return [solution for answer in self._pool.map(tasks.blend_some, calls, batches) for solution in answer]
 
-    def _learn_from(self, solutions: list[Solution]) -> None:
+    def _learn_from(self, scenarios: Group, solutions: list[Solution]) -> None:
         used = [lazy_rows_used(self._problem.scenarios[0], solution) for solution in solutions]
         self._likely = np.unique(np.concatenate([self._likely, *used]))
-        if self._is_split and (solved := [solution for solution in solutions if solution.x is not None]):
-            self._prices = sorted(solved, key=lambda solution: solution.objective)[len(solved) // 2].duals
+        for scenario, solution in zip(scenarios, solutions, strict=True):
+            if self._links is not None and solution.x is not None:
+                self._prices[scenario] = self._links.prices(np.asarray(solution.duals))
 
 
 def _require_feasible(plan: Plan, options: dict[str, Any]) -> None:

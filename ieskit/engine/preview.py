@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ieskit.decomposition.convex import NO_ROWS
-from ieskit.decomposition.cuts import rows_touching
 from ieskit.decomposition.linear import solve_linear
-from ieskit.decomposition.working_set import has_large_rest
+from ieskit.decomposition.working_set import Links, has_large_rest
 from ieskit.engine.labelling import labelled
 from ieskit.engine.ledger import Dispatch
 from ieskit.engine.run import Run
@@ -20,7 +19,7 @@ from ieskit.stochastic.problem import Problem
 class Preview(NamedTuple):
     dispatch: xr.Dataset
     x: np.ndarray  # of the mean scenario's relaxation
-    slope: np.ndarray  # what each column outside the priced block costs in that block, at its prices there
+    prices: np.ndarray  # of its priced block
 
 
 def preview(compiled: Compiled, run: Run, last: Preview | None) -> Preview | None:
@@ -32,25 +31,24 @@ def preview(compiled: Compiled, run: Run, last: Preview | None) -> Preview | Non
     one = problem.scenarios[0]
     if last is None:
         anchor = run.anchors()[0]
-        x, slope = np.asarray(anchor.x), -one.matrix.T @ (anchor.duals * rows_touching(one, one.priced))
+        x, prices = np.asarray(anchor.x), Links(one).prices(np.asarray(anchor.duals))
     else:
-        _, x, slope = last
+        _, x, prices = last
     first_stage = x[: len(problem.first.cost)]
     if has_large_rest(one):
         scenarios = range(len(problem.scenarios))
-        solutions = run.map(_solve_rest, [(s, x, slope, run.deadline) for s in scenarios], [[s] for s in scenarios])
+        solutions = run.map(_solve_rest, [(s, x, prices, run.deadline) for s in scenarios], [[s] for s in scenarios])
         dispatch = Dispatch.of(problem, first_stage, solutions)
     else:
         dispatch = run.dispatch(first_stage)
-    return None if dispatch.objective == np.inf else Preview(labelled(compiled, dispatch).dispatch, x, slope)
+    return None if dispatch.objective == np.inf else Preview(labelled(compiled, dispatch).dispatch, x, prices)
 
 
 def _solve_rest(problem: Problem, item: tuple[int, np.ndarray, np.ndarray, float]) -> Solution:
     """The priced block stays as it is in x, and there are no duals."""
-    number, x, slope, deadline = item
+    number, x, prices, deadline = item
     scenario = problem.scenarios[number].fixing(x[: len(problem.first.cost)])
-    rest = scenario.but(cost=scenario.cost + slope).rows(~rows_touching(scenario, scenario.priced))
-    if (found := solve_linear(rest.columns(~scenario.priced), NO_ROWS, deadline)).x is None:
+    if (found := solve_linear(Links(scenario).rest_of(scenario, prices), NO_ROWS, deadline)).x is None:
         return found
     x = x.copy()
     x[~scenario.priced] = found.x

@@ -75,9 +75,14 @@ def _foresee(call: Call) -> str:
 def _settled(call: Call, search: Attempt) -> Attempt:
     """The commitment's least-cost dispatch, under every rule that it would otherwise break."""
     assert search.commitment is not None
-    is_usable = search.outcome.objective is not None and not call.settings.exact
-    attempt = search if is_usable else call.dispatch(search.commitment)
-    while attempt.commitment is not None and sum(add(attempt.outcome.dispatch) for add in call.model.held_back):
+    attempt = search if search.outcome.objective is not None else call.dispatch(search.commitment)
+    while attempt.commitment is not None:
+        if not _add_broken_rules(call, attempt):
+            if not call.settings.exact:
+                break
+            attempt = call.made_exact(attempt, search.outcome.lower_bound)
+            if attempt.commitment is None or not _add_broken_rules(call, attempt):
+                break
         log.info("The dispatch broke rules that had been held back. They are now in the model.")
         try:
             call.compile()
@@ -85,6 +90,11 @@ def _settled(call: Call, search: Attempt) -> Attempt:
             return Attempt(replace(attempt.outcome, status="time_limit"), None)
         attempt = call.dispatch(search.commitment)
     return attempt
+
+
+def _add_broken_rules(call: Call, attempt: Attempt) -> bool:
+    """Returns whether its dispatch broke any."""
+    return sum(add(attempt.outcome.dispatch) for add in call.model.held_back) > 0
 
 
 def _cost(outcome: Outcome) -> float:

@@ -16,6 +16,7 @@ from ieskit.engine.registry import Strategy
 from ieskit.engine.run import Run
 from ieskit.errors import IeskitError, Infeasible, OutOfTime
 from ieskit.stochastic.compile import Compiled
+from ieskit.stochastic.problem import Problem
 
 RUNNERS_UP = 3  # commitments tried for an exact dispatch if the best one has none
 
@@ -23,6 +24,8 @@ RUNNERS_UP = 3  # commitments tried for an exact dispatch if the best one has no
 class Attempt(NamedTuple):
     outcome: Outcome
     commitment: np.ndarray | None
+    dispatch: Dispatch | None = None
+    problem: Problem | None = None  # of which it is the dispatch
 
 
 class Search:
@@ -100,7 +103,7 @@ class Search:
             "bounds": bounds.replace([np.inf, -np.inf], np.nan),
         }
         commitment = None if dispatch is None else dispatch.first_stage[: self.compiled.problem.size]
-        return Attempt(replace(outcome, **of_the_run | figures), commitment)
+        return Attempt(replace(outcome, **of_the_run | figures), commitment, dispatch, self.run.problem)
 
     def _resume(self) -> None:
         best = self.ledger.progress.best

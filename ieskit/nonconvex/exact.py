@@ -15,9 +15,9 @@ import scipy.sparse as sp
 
 from ieskit.decomposition.convex import lazy_rows_used
 from ieskit.decomposition.cuts import cone_slack, cone_values
-from ieskit.decomposition.working_set import solve_on_working_set
+from ieskit.decomposition.working_set import Links, solve_on_working_set
 from ieskit.nonconvex.law import Law
-from ieskit.nonconvex.mode_search import Prices, search_modes
+from ieskit.nonconvex.mode_search import Effort, Prices, search_modes
 from ieskit.nonconvex.switching import Switching
 from ieskit.solvers.interior_point import Accuracy, InteriorPoint
 from ieskit.solvers.program import LINEAR, Program, Solution, typical_cost
@@ -29,7 +29,7 @@ from ieskit.tolerances import ACCEPTED_STEP_ERROR, FEASIBILITY
 log = logging.getLogger(__name__)
 
 PRICE_OF_BREAKING = 2**12  # times the highest cost, for each unit by which a law or a mode is broken
-COST_ACCURACY = 1e-9  # relative
+COST_ACCURACY, ACCEPTABLE_COST_ACCURACY = 1e-9, 3e-6  # relative
 WORTH_A_ROUND = 1e-5  # relative: once a change of modes saves less, no other is tried
 MOST_ROUNDS = 8  # of those changes
 
@@ -52,19 +52,20 @@ class Attempt(NamedTuple):
 
 
 def make_exact(
-    problem: Problem, scenario: int, relaxed: Solution, deadline: float, guide: Attempt | None = None, seed: int = 0
+    problem: Problem, scenario: int, relaxed: Solution, effort: Effort, guide: Attempt | None = None
 ) -> Attempt:
     """A locally best dispatch, with the first stage and any integers as they are in the `relaxed` one.
 
-    It starts from the `guide`, which may be another scenario's. Without one the modes are searched for, along a path
-    that depends on the `seed`.
+    It starts from the `guide`, which may be another scenario's. Without one the modes are searched for.
     """
     assert relaxed.x is not None and relaxed.duals is not None
     program = _without_relaxation(problem, scenario, relaxed)
-    search = _LocalSearch(program, problem.branches, relaxed, guide, seed, deadline)
+    search = _LocalSearch(program, problem.branches, relaxed, guide, effort)
     likely = lazy_rows_used(program, relaxed)
-    prices = (relaxed if guide is None else guide.solution).duals
-    found = solve_on_working_set(program, search.solve, likely, np.asarray(prices)[: len(program.kind)], deadline)
+    prices = Links(program).prices(
+        np.asarray((relaxed if guide is None else guide.solution).duals)[: len(program.kind)]
+    )
+    found = solve_on_working_set(program, search.solve, likely, prices, effort.deadline)
     assert search.last is not None
     if found.x is None:
         return Attempt(relaxed, np.inf)
@@ -75,9 +76,9 @@ class _LocalSearch:
     """Solves parts of one program in turn, as its working set grows. Each starts from the `last`."""
 
     def __init__(
-        self, program: Program, branches: Branches, relaxed: Solution, guide: Attempt | None, seed: int, deadline: float
+        self, program: Program, branches: Branches, relaxed: Solution, guide: Attempt | None, effort: Effort
     ) -> None:
-        self.program, self.last, self.seed, self.deadline = program, guide, seed, deadline
+        self.program, self.last, self.effort = program, guide, effort
         self.branches = branches
         self.resistive, self.switches = branches.only(branches.is_resistive), branches.only(~branches.is_resistive)
         dollar = typical_cost(program.cost)
@@ -98,7 +99,8 @@ class _LocalSearch:
             saving = np.inf if best is None or not best.is_exact else best.solution.objective - found.solution.objective
             best = found if best is None else min(best, found, key=lambda attempt: attempt.rank)
             x = np.asarray(found.solution.x)
-            if saving <= WORTH_A_ROUND * self.scale:
+            is_good_enough = best.is_exact and best.solution.objective <= self.effort.good_enough
+            if is_good_enough or saving <= WORTH_A_ROUND * self.scale:
                 break
             if not switching.reconsider(x, rules, rule_duals, self.prices.typical):
                 break
@@ -113,7 +115,7 @@ class _LocalSearch:
     def _first(self, part: Program) -> Attempt:
         if len(self.switches.modes) == len(self.switches):
             return Attempt(Solution("stopped", self.x), np.inf)
-        modes, found = search_modes(part, self.branches, self.x, self.prices, self.seed, self.deadline)
+        modes, found = search_modes(part, self.branches, self.x, self.prices, self.effort)
         return self._attempt(part, found)._replace(modes=modes)
 
     def _on(self, rows: np.ndarray, attempt: Attempt) -> Attempt:
@@ -126,13 +128,13 @@ class _LocalSearch:
         law = Law(_with_soft_rows(part, rules, self.prices.of_breaking), self.resistive, self.prices.of_breaking)
         solver = InteriorPoint(law.program, law, self.prices.typical)
         x = law.extended(np.asarray(start.solution.x))
-        accuracy = Accuracy(COST_ACCURACY * self.scale, FEASIBILITY)
+        accuracy = Accuracy(COST_ACCURACY * self.scale, FEASIBILITY, ACCEPTABLE_COST_ACCURACY * self.scale)
         found = None
         if start.law_duals is not None:
             duals = np.r_[start.solution.duals, np.zeros(len(rules.kind)), start.law_duals]
-            found = solver.solve(law.program.cost, x, duals, accuracy, self.deadline)
+            found = solver.solve(law.program.cost, x, duals, accuracy, self.effort.deadline)
         if found is None or found.status != "optimal":
-            found = solver.solve(law.program.cost, x, None, accuracy, self.deadline)
+            found = solver.solve(law.program.cost, x, None, accuracy, self.effort.deadline)
         attempt = self._attempt(part, found)
         x = np.asarray(attempt.solution.x)
         error = max(self.resistive.law_errors(x).max(initial=0), rules.violation(x), _violation(part, x))

@@ -21,9 +21,8 @@ from ieskit.stochastic.hull import Hull
 log = logging.getLogger(__name__)
 
 MOST_ROUNDS = 40
-FIRST_PENALTY = (
-    1e-2  # of the cost per branch, for each unit of distance. A higher one is quicker, and finds worse modes
-)
+FEW = 0.02  # of the switches: settling the last ones takes most of the rounds
+FIRST_PENALTY = 1e-2  # of the cost per branch, for a unit of distance. A higher one finds worse modes, sooner
 SPREAD = 3  # a seed multiplies all first penalties, and then each one, by up to so much either way
 GROWTH = 3  # in each round, of the penalty of a switch that is in no mode
 IDLE = 1e-3  # of the first penalty: the least that any distance costs
@@ -31,6 +30,14 @@ POTENTIAL_SCALE = 0.1  # of a typical potential, which is as far as a typical fl
 INSIDE = 1e-3  # a switch at a smaller distance from a mode is in it
 FARTHEST = 1e3  # without a limit, the barrier would drive a distance that costs little ever further
 ROUGH_COST, ROUGH_ROWS = 3e-5, 1e-2  # the accuracy of each round. That in the cost is relative
+
+
+class Effort(NamedTuple):
+    """How long one scenario's exact dispatch is searched for, and along which path."""
+
+    deadline: float = np.inf
+    seed: int = 0
+    good_enough: float = -np.inf  # an objective at which no other modes are tried
 
 
 class Prices(NamedTuple):
@@ -70,11 +77,12 @@ class Distances:
 
 
 def search_modes(
-    program: Program, branches: Branches, x: np.ndarray, prices: Prices, seed: int, deadline: float
+    program: Program, branches: Branches, x: np.ndarray, prices: Prices, effort: Effort
 ) -> tuple[np.ndarray, Solution]:
     """The mode of each switch, and a rough solution with those, of a longer program that ends as a `Law` has it.
 
-    x is a relaxed solution. Each `seed` but 0 varies the first penalties.
+    x is a relaxed solution. The seed 0 is a quick first try: if its cost is good enough, the last few switches take
+    their nearest mode. Every other seed varies the first penalties, and goes on to the end.
     """
     width = len(program.cost)
     switches = branches.only(~branches.is_resistive)
@@ -90,24 +98,29 @@ def search_modes(
     at_stake = max(np.abs(program.cost * x)[program.lower < program.upper].sum(), prices.typical)
     accuracy = Accuracy(ROUGH_COST * at_stake, ROUGH_ROWS)
     first_penalty = FIRST_PENALTY * at_stake / len(flows)
-    powers = np.random.default_rng(seed).uniform(-1, 1, len(switches) + 1) * (seed != 0)
+    powers = np.random.default_rng(effort.seed).uniform(-1, 1, len(switches) + 1) * (effort.seed != 0)
     penalty = first_penalty * SPREAD ** (powers[0] + powers[1:])
     cost = law.program.cost.copy()
     cost[of_distances] = IDLE * first_penalty
     x = law.extended(x)
     x[of_distances] = distances.at(x) + 1
     found = Solution("stopped", x)
+    paid = np.inf
     for _ in range(MOST_ROUNDS):
-        found = solver.solve(cost, np.asarray(found.x), found.duals, accuracy, deadline)
+        found = solver.solve(cost, np.asarray(found.x), found.duals, accuracy, effort.deadline)
         distance = distances.at(np.asarray(found.x))
         mode = switches.best_mode(distance)
         is_outside = distance[mode] > INSIDE
         log.debug("%d switches are in no mode.", is_outside.sum())
-        if not is_outside.any():
+        before, paid = paid, program.cost @ np.asarray(found.x)[:width] + program.offset
+        is_free = abs(paid - before) <= accuracy.cost  # while pulling costs nothing, all are pulled, and harder
+        is_worth_a_try = effort.seed == 0 and is_free and paid <= effort.good_enough
+        if is_outside.mean() <= FEW * is_worth_a_try:
             break
+        is_pulled = is_outside | is_free
         pull = penalty[owner] * _shares(distance, owner) + IDLE * first_penalty
-        cost[of_distances] = np.where(is_outside[owner], pull, cost[of_distances])
-        penalty[is_outside] = np.minimum(GROWTH * penalty[is_outside], prices.of_breaking)
+        cost[of_distances] = np.where(is_pulled[owner], pull, cost[of_distances])
+        penalty[is_outside] = np.minimum(GROWTH ** (1 + is_free) * penalty[is_outside], prices.of_breaking)
     return mode, found
 
 

@@ -32,6 +32,8 @@ FOR_FILL: dict[str, Any] = {"direct_solve_method": "auto"}  # which factorises d
 # For the rows, the reduced costs and the cost. The best answer is taken within the second, if none meets the first.
 TOLERANCES = np.array([CONE_RESIDUAL, DUAL_RESIDUAL, CONE_RESIDUAL])
 LENIENT = TOLERANCES * [10, 100, 1000]
+IF_LARGE = TOLERANCES * [1, 100, 1]
+LARGE = 100_000  # entries: a retry then takes seconds, which a few reduced costs that are slightly off are not worth
 OF_A_STEP = TOLERANCES * [1, 1000, 10]
 BYTES_PER_ENTRY = 400  # of a program's extent. Clarabel aborts the process if it cannot have them
 HIGH_COST = 2**11  # typical costs: the most that the first attempt leaves the mean cost at
@@ -56,6 +58,8 @@ def solve_cone(
     form = _StandardForm(program, bounds, curvature)
     # A step of a search makes no bound and no cut, so it need only be feasible.
     wanted, attempts = (TOLERANCES, ATTEMPTS) if curvature is None else (OF_A_STEP, (ROUGH, *ATTEMPTS[1:]))
+    if form.matrix.nnz > LARGE:
+        wanted = np.maximum(wanted, IF_LARGE)
     best, least_error = None, 1.0
     for number, settings in enumerate(attempts):
         changes = settings | FOR_FILL if fills_in else settings

@@ -2,7 +2,9 @@
 
 Each iteration is one Newton step on the barrier problem, with the predictor and corrector of Mehrotra (1992) and the
 centrality correctors of Gondzio (1996). Curvature of the wrong sign is left out, so no step needs a second
-factorisation. There is no line search, and so no promise of convergence: the caller has to check the point.
+factorisation. Near the optimum of a large program the steps can then crawl along a curved valley, to save next to
+nothing. There the method stops minimising, and Newton's method satisfies the equations alone.
+There is no line search, and so no promise of convergence: the caller has to check the point.
 """
 
 import logging
@@ -29,6 +31,9 @@ CORRECTORS = 2  # for centrality, while a step is shorter than
 LONG_STEP = 0.7
 LONGER_BY = 0.3  # each aims at a step that is so much longer,
 CENTRAL = 10  # with every complementarity product within this factor of the barrier parameter
+CRAWL_STEPS, CRAWL = 4, 0.25  # the method crawls if the barrier parameter keeps this share over so many steps
+MOST_RESTORING_STEPS = 12
+RESTORED = 10  # times the accuracy of the rows, since the regularisation keeps those steps from reaching that
 BYTES_PER_ENTRY = 400  # of a program's extent
 
 
@@ -49,6 +54,7 @@ class Accuracy(NamedTuple):
 
     cost: float  # by which the barrier may keep the objective above its optimum
     rows: float  # by which any may be broken
+    acceptable_cost: float = 0.0  # in the place of `cost`, once the method crawls
 
 
 class _Step(NamedTuple):
@@ -115,24 +121,35 @@ class InteriorPoint:
         """
         self._cost = np.r_[cost / self.dollar, np.zeros(self._inequalities.shape[0])]
         self._start(x, duals)
-        least_barrier = accuracy.cost / self.dollar / max(len(self._limit), 1)
-        last = np.inf
-        for iteration in range(MOST_ITERATIONS):  # noqa: B007
-            if seconds_until(deadline) == 0:
-                raise OutOfTime
-            self._linearise()
-            objective = self._cost @ self._x * self.dollar
-            is_settled = self._barrier <= 2 * least_barrier and abs(objective - last) <= accuracy.cost
-            if has_converged := is_settled and np.abs(self._residual).max(initial=0) <= accuracy.rows:
-                break
-            last = objective
-            try:
+        per_limit = 1 / self.dollar / max(len(self._limit), 1)
+        least_barrier = accuracy.cost * per_limit
+        last, barriers, has_converged = np.inf, [np.inf] * CRAWL_STEPS, False
+        try:
+            for _ in range(MOST_ITERATIONS):
+                self._linearise(deadline)
+                objective = self._cost @ self._x * self.dollar
+                is_settled = self._barrier <= 2 * least_barrier and abs(objective - last) <= accuracy.cost
+                if has_converged := is_settled and self._error <= accuracy.rows:
+                    break
+                is_crawling = CRAWL * barriers[-CRAWL_STEPS] < self._barrier <= accuracy.acceptable_cost * per_limit
+                if has_converged := is_crawling and self._restore(RESTORED * accuracy.rows, deadline):
+                    break
+                last = objective
+                barriers = [np.inf] * CRAWL_STEPS if is_crawling else [*barriers, self._barrier]
                 self._take(self._step(least_barrier))
-            except SolverError as error:
-                log.info("%s The point that it has reached stands.", error)
-                break
-        log.debug("The interior point method took %d iterations, to %.10g.", iteration, objective)
+        except SolverError as error:
+            log.info("%s The point that it has reached stands.", error)
         return self._solution(cost, has_converged)
+
+    def _restore(self, tolerance: float, deadline: float) -> bool:
+        """Satisfy the equations by the least moves, with the duals as they are. Returns whether that has worked."""
+        for _ in range(MOST_RESTORING_STEPS):
+            if self._error <= tolerance:
+                break
+            solution = self._factorised(np.r_[np.zeros(len(self._free)), self._residual])
+            self._take(self._from(solution, self._slacks * self._multipliers)._replace(dual_length=0.0))
+            self._linearise(deadline)
+        return self._error <= tolerance
 
     def _start(self, x: np.ndarray, duals: np.ndarray | None) -> None:
         """Move x inside its limits: far for a cold start, and as the central path would for a warm one."""
@@ -149,7 +166,9 @@ class InteriorPoint:
         self._slacks = np.maximum(self._sign * (self._x[free][self._limited] - self._limit), room[self._limited])
         self._multipliers = np.maximum(barrier / self._slacks, self._sign * self._reduced_cost[free][self._limited])
 
-    def _linearise(self) -> None:
+    def _linearise(self, deadline: float = np.inf) -> None:
+        if seconds_until(deadline) == 0:
+            raise OutOfTime
         values, self._gradients = self.terms.at(self._x)
         self._residual = self._right_side - self._matrix @ self._x
         self._residual[self._nonlinear] -= values
@@ -161,13 +180,21 @@ class InteriorPoint:
     def _barrier(self) -> float:
         return float(self._slacks @ self._multipliers) / max(len(self._slacks), 1)
 
-    def _step(self, least_barrier: float) -> _Step:
-        """A predictor aims at the optimum. How near it gets says how far to lower the barrier."""
+    @property
+    def _error(self) -> float:
+        return float(np.abs(self._residual).max(initial=0))
+
+    def _factorised(self, right_side: np.ndarray) -> np.ndarray:
+        """Set the Newton system up for this point, and solve it."""
         weights = np.bincount(self._limited, self._multipliers / self._slacks, len(self._free))
         hessian = np.r_[weights, self.terms.curvature(self._x, self._duals[self._nonlinear])[self._in_hessian]]
         jacobian = np.r_[self._entries, self._gradients[self._in_jacobian]]
+        return self._system.factorise(hessian, jacobian, right_side)
+
+    def _step(self, least_barrier: float) -> _Step:
+        """A predictor aims at the optimum. How near it gets says how far to lower the barrier."""
         target = np.zeros(len(self._slacks))
-        predictor = self._from(self._system.factorise(hessian, jacobian, self._aiming_at(target)), target)
+        predictor = self._from(self._factorised(self._aiming_at(target)), target)
         if not len(target):
             return predictor
 

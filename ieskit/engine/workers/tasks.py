@@ -1,7 +1,7 @@
 """What workers do. Each task takes the worker's `Workspace` first."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -69,16 +69,16 @@ def dispatch_some(
     scenarios: Group,
     first_stage: np.ndarray,
     likely: np.ndarray,
-    prices: np.ndarray | None,
+    prices: Sequence[np.ndarray | None],
     deadline: float,
 ) -> list[Solution]:
     problem = workspace.problem
     if stacked := dispatch_stacked([problem.scenarios[number] for number in scenarios], first_stage, deadline):
         return stacked
     solutions = []
-    for number in scenarios:
+    for number, guess in zip(scenarios, prices, strict=True):
         with _naming(problem, number):
-            solutions.append(dispatch(problem.scenarios[number], first_stage, likely, deadline, prices=prices))
+            solutions.append(dispatch(problem.scenarios[number], first_stage, likely, deadline, prices=guess))
         likely = np.union1d(likely, lazy_rows_used(problem.scenarios[number], solutions[-1]))
     return solutions
 

@@ -78,7 +78,8 @@ class Partition:
 
     def split_by_estimate(self, run: Run, x: np.ndarray, anchor: Solution, dollars: float) -> bool:
         """Split at a first stage, judging by linear programs with the anchor's prices, which are far cheaper."""
-        if not self.is_merged or (self._are_large and self.problem.is_linear):  # then a dispatch is as cheap
+        # The estimates of large scenarios take nearly as long as a dispatch, which gives a first schedule too.
+        if not self.is_merged or (self._are_large and (self.problem.is_linear or run.best is None)):
             return False
         x = x[: len(self.problem.first.cost)]
         try:
