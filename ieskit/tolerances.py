@@ -28,7 +28,6 @@ STILL = 1e-4  # of the largest gas flow: a smaller one has no direction worth na
 SOLE_PATH = 1e-7  # the share of a transfer that goes round a line, below which there is no other way
 AGREEMENT = 1e-3  # relative: how near the scenarios' continuous decisions must be for hedging to take them as one
 EXACT_FLOW = 1e-4  # bar: the Weymouth error that exact dispatch aims for
-SETTLED_FLOW_ERROR = 5e-4  # bar: the one at which it stops, once the cost no longer moves
 ACCEPTED_STEP_ERROR = 1e-3  # bar, or kSm³/h: the most by which a dispatch that is kept may miss a pipe's law or a mode
 ACCEPTED_FLOW_ERROR = 0.01  # bar: the largest Weymouth error of a result that is called exact
 REDUNDANT_ROOM = 1e-6  # relative: so that a row which follows from others never binds, and takes none of their duals

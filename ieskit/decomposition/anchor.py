@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ieskit.decomposition.convex import NO_ROWS, solve_relaxed
+from ieskit.decomposition.convex import NO_ROWS, solve_relaxed, solve_relaxed_by
 from ieskit.decomposition.cuts import rows_touching
 from ieskit.decomposition.working_set import solve_on_working_set
 from ieskit.solvers.clarabel import solve_cone
@@ -74,10 +74,10 @@ class _LinearRelaxation(NamedTuple):
                 raise _Congested
             return found
 
-        def solve(program: Program, deadline: float) -> Solution:
+        def solve(program: Program) -> Solution:
             return solve_on_working_set(program, unless_congested, NO_ROWS, None, deadline)
 
-        found = solve_relaxed(first, self.program, deadline, solve)
+        found = solve_relaxed_by(solve, first, self.program)
         duals = np.zeros(len(self.rows))
         duals[self.rows] = found.duals
         return replace(found, duals=duals)

@@ -28,7 +28,8 @@ def solve_convex(
     """Solve without integrality. `likely` numbers the lazy rows to put in from the start.
 
     With a `curvature`, ½·x·curvature·x is minimised too, though it is left out of the objective.
-    `fills_in` is for the cone solver. `prices` are those of a similar program's block, which speed up a large one.
+    `fills_in` is for the cone solver. `prices` speed up a large program: they are a guess of what each other column
+    in the priced block's rows costs there.
     """
     is_linear = curvature is None and (program.kind == LINEAR).all()
     if is_linear and (solution := solve_linear(program, likely, deadline)).x is not None:
@@ -47,17 +48,20 @@ def lazy_rows_used(program: Program, solution: Solution) -> np.ndarray:
     return np.flatnonzero(program.lazy & (solution.duals[: len(program.lazy)] != 0))
 
 
-def solve_relaxed(
-    first: Program, scenario: Program, deadline: float = np.inf, solve: Callable[..., Solution] = solve_convex
-) -> Solution:
+def solve_relaxed(first: Program, scenario: Program, deadline: float = np.inf) -> Solution:
     """One scenario with a fractional first stage of its own choosing. The duals are those of its own rows."""
+    return solve_relaxed_by(lambda whole: solve_convex(whole, deadline=deadline), first, scenario)
+
+
+def solve_relaxed_by(solve: Callable[[Program], Solution], first: Program, scenario: Program) -> Solution:
+    """As `solve_relaxed`, with any method for the program that has both."""
     whole = extensive_form(first, [scenario], [1])
     try:
-        solution = solve(whole, deadline=deadline)
+        solution = solve(whole)
     except Unbounded:  # Other scenarios may hold the first stage back, so any feasible one is taken.
-        solution = solve(whole.but(cost=0 * whole.cost), deadline=deadline)
+        solution = solve(whole.but(cost=0 * whole.cost))
         if solution.x is not None:
-            solution = solve(whole.fixing(solution.x[: len(first.cost)]), deadline=deadline)
+            solution = solve(whole.fixing(solution.x[: len(first.cost)]))
             solution = replace(solution, bound=-np.inf)
     if solution.x is None or solution.duals is None:
         raise Infeasible

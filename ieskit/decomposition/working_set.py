@@ -16,6 +16,7 @@ from ieskit.decomposition.cuts import rows_touching
 from ieskit.decomposition.linear import solve_linear
 from ieskit.errors import OutOfTime, SolverError, Unbounded
 from ieskit.solvers.bounds import Bounds
+from ieskit.solvers.clarabel import solve_cone
 from ieskit.solvers.program import LINEAR, Program, Solution
 from ieskit.tolerances import FEASIBILITY, SMALLEST_GAP
 
@@ -111,7 +112,7 @@ class _WorkingSet:
         """None if there seems to be no solution, which only the whole program can prove."""
         if prices is None:  # the first come from the block alone, with the rest as it would be if that were free
             if self._hold_at(self.rest).x is None:
-                return None
+                return self._refuted()
             if (alone := self._solve_restricted(solve)).x is not None:
                 prices = self.links.prices(np.asarray(alone.duals))
         if prices is None:
@@ -119,7 +120,7 @@ class _WorkingSet:
         elif (plan := self._hold_at(rest := self._rest_at(prices))).x is not None:
             self._open_up(_near_margin(rest, plan))
         else:
-            return None
+            return self._refuted()
 
         size = 0
         while size < (size := self.open.sum() + self.used.sum()):
@@ -147,6 +148,15 @@ class _WorkingSet:
         duals = found.duals.copy()
         duals[~self.is_inner] = plan.duals
         return Solution("optimal", x, objective, min(found.bound, objective) - regret, duals)
+
+    def _refuted(self) -> Solution | None:
+        """The proof that the rest has no solution, which holds for the whole program too."""
+        likely = np.flatnonzero(self.used[~self.is_inner])
+        rest = self.rest.but(cost=0 * self.rest.cost)
+        found = solve_with_lazy_rows(rest, lambda part, _: solve_cone(part, self.deadline), likely)
+        duals = np.zeros(len(self.used))
+        duals[~self.is_inner] = found.duals
+        return replace(found, duals=duals) if found.x is None else None
 
     def _hold_at(self, rest: Program) -> Solution:
         if (plan := self._solved(rest)).x is not None:

@@ -5,7 +5,7 @@ import textwrap
 
 import numpy as np
 import pytest
-from systems import TINY_ALL_ON, TINY_OPTIMUM
+from systems import TINY_ALL_ON, TINY_COMMITMENT, TINY_OPTIMUM
 
 import ieskit
 from ieskit.testing import check_strategy
@@ -68,6 +68,31 @@ def test_a_run_that_is_cut_short_keeps_its_schedule_and_bound(tiny_model, ending
     result = ieskit.solve(tiny_model, "cut-short", workers=1)
     assert result.status == ("interrupted" if ending is KeyboardInterrupt else "time_limit")
     assert (result.objective, result.gap) == pytest.approx((TINY_ALL_ON, 1 - 50_000 / TINY_ALL_ON), rel=1e-6)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_search_that_stops_for_time_that_is_then_not_needed_goes_on(tiny_model, exact):
+    @ieskit.register("hurried")
+    def hurried(problem, run):
+        if not run.resumed:
+            run.evaluate(np.ones(problem.size))
+            run.remember(has_stopped=True)
+            run.iteration()
+            raise ieskit.strategy.OutOfTime
+        run.evaluate(np.ravel(TINY_COMMITMENT))
+        run.iteration()
+
+    result = ieskit.solve(tiny_model, "hurried", workers=1, time_limit=600, exact=exact)
+    assert result.history.objective[:2].tolist() == pytest.approx([TINY_ALL_ON, TINY_OPTIMUM], rel=1e-6)
+    assert result.status != "time_limit" and result.exact == exact
+
+
+def test_the_first_schedule_has_exact_flows_at_once(tiny_model):
+    rows = []
+    stop = lambda row: rows.append(row) or not np.isnan(row["objective"])  # noqa: E731
+    result = ieskit.solve(tiny_model, "benders", workers=1, exact=True, callback=stop)
+    assert (result.status, result.exact) == ("interrupted", True) and ieskit.check(result).passed
+    assert rows[-1]["exact_objective"] == pytest.approx(result.objective) and rows[-1]["exact_gap"] > 0
 
 
 def test_a_callback_sees_the_history_and_can_stop_the_run(tiny_model):

@@ -14,6 +14,7 @@ from ieskit.decomposition.convex import solve_convex
 from ieskit.decomposition.cuts import rows_touching
 from ieskit.decomposition.estimates import Costs, estimate
 from ieskit.decomposition.series import varying_limits
+from ieskit.decomposition.working_set import Links
 from ieskit.engine.ledger import Dispatch
 from ieskit.engine.run import Run
 from ieskit.errors import OutOfTime, Unbounded
@@ -101,7 +102,8 @@ class Partition:
 
         def dispatched(means: list[Program]) -> Costs:
             fixed = [mean.fixing(dispatch.first_stage) for mean in means]
-            prices = next((found.duals for found in dispatch.scenarios if found.x is not None), None)
+            duals = next((found.duals for found in dispatch.scenarios if found.x is not None), None)
+            prices = None if duals is None else Links(means[0]).prices(duals)
             solve = partial(solve_convex, deadline=run.deadline, prices=prices)
             solutions = run.map(lambda _, mean: solve(mean), fixed, [()] * len(fixed))
             return costs(means, solutions)

@@ -53,7 +53,7 @@ class Prices:
         self.reports = reports
         self.fractional = np.asarray(self.anchors[0].x)  #: The latest solution of any master.
         self._last: tuple[Master, np.ndarray] | None = None  # the last master, and the group of each scenario in it
-        self.master = self._build(self.partition)
+        self.master = self._first_master()
 
     @property
     def has_cones(self) -> bool:
@@ -120,8 +120,6 @@ class Prices:
         solutions = [self.anchors[0], *(solution for _, solution in self._lessons)]
         congested = self.priced & congested_columns(self.problem.scenarios[0], solutions, self.problem.follows)
         self.priced = self.priced & ~congested
-        if congested.any():
-            self._last = None
         return bool(congested.any())
 
     def _lessons_of(self, dispatch: Dispatch) -> list[tuple[int, Solution]]:
@@ -131,13 +129,34 @@ class Prices:
         for scenario, solution in lessons:
             master.learn(self.problem.scenarios[scenario], solution)
 
-    def _build(self, partition: Partition) -> Master:
-        """A master that starts from the last one or, if it is large and there is none, from one with fewer groups."""
-        count = len(partition.groups)
-        is_large = count * partition.rows > LARGE_MASTER and count > 1
-        if self._last is None and is_large and self.problem.mean_is_bound and not self.has_cones:
-            self._solve_coarse(Partition(self.problem, math.ceil(count / COARSENING), self.tuning))
+    def _first_master(self) -> Master:
+        """A large master is warm started from coarser ones. It stops at one whose split has hardly raised the bound."""
+        run, bound = self.run, self.anchors[0].objective
+        for count in self._coarser_counts():
+            coarse = Partition(self.problem, count, self.tuning)
+            master = self._build(coarse)
+            self.note(relaxed := master.relax(run.gap, run.deadline))
+            if relaxed.x is None:
+                break
+            if self.reports:
+                run.iteration(groups=len(coarse.groups))
+            is_fine_enough = relaxed.bound - bound < self.tuning.hidden_share * run.gap * abs(bound)
+            if is_fine_enough and count > 1 and not self._lessons:
+                self.partition = coarse
+                return master
+            bound = relaxed.bound
+        return self._build(self.partition)
 
+    def _coarser_counts(self) -> list[int]:
+        """The numbers of groups on the way to the partition's, the smallest first."""
+        counts = [len(self.partition.groups)]
+        if self.problem.mean_is_bound and not self.has_cones:
+            while counts[0] > 1 and counts[0] * self.partition.rows > LARGE_MASTER:
+                counts.insert(0, math.ceil(counts[0] / COARSENING))
+        return counts[:-1]
+
+    def _build(self, partition: Partition) -> Master:
+        """A master with these groups, which starts from the last one."""
         anchors = [self.anchors[group[0]] for group in partition.groups]
         lean = bool(self.priced.any()) and not self.has_cones  # the spare rows of other masters are needed too often
         master = Master(self.problem.first, partition.means, partition.weights, anchors, self.priced, lean=lean)
@@ -147,12 +166,6 @@ class Prices:
             master.start_from(coarser, [group_there[group[0]] for group in partition.groups])
         self._last = master, partition.group_of
         return master
-
-    def _solve_coarse(self, partition: Partition) -> None:
-        relaxed = self._build(partition).relax(self.run.gap, self.run.deadline)
-        self.note(relaxed)
-        if relaxed.x is not None and self.reports:
-            self.run.iteration(groups=len(partition.groups))
 
     def _remember(self) -> None:
         if self._resumable:
