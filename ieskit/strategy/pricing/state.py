@@ -10,7 +10,7 @@ from ieskit.decomposition.tree import Tree
 from ieskit.engine.ledger import Dispatch
 from ieskit.solvers.program import Solution
 from ieskit.strategy.effort import Effort
-from ieskit.strategy.pricing.prices import LARGE_MASTER, Prices
+from ieskit.strategy.pricing.prices import Prices
 
 STILL_GOOD = 2  # times as far above the bound as it was before a split, a plan is not searched for again
 
@@ -165,12 +165,11 @@ class Pricing:
             self.start = plan.x
             bound = plan.bound
         is_dense = len(self.master.lazy_rows_used) >= self.tuning.dense_rows
-        is_large = len(self.master.program.kind) > LARGE_MASTER
         plan = self.master.solve(
             self.gap,
             self.run.deadline,
             self.start,
-            heuristics=not (self.prices.has_cones or is_dense or is_large),  # each of them solves such a master anew
+            heuristics=not self.prices.has_cones and not is_dense,
             nodes=self._nodes,
             wanted_bound=self.wanted_bound,
         )
