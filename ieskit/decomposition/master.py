@@ -58,19 +58,23 @@ class Master(Relaxation):
         found = self._branch(gap if best.x is None else max(gap, rounding_gap or 0), deadline, best, **effort)
         return replace(found, bound=max(found.bound, relaxed.bound))
 
-    def dive(self, relaxed: Solution, gap: float, deadline: float = np.inf) -> Solution | None:
+    def dive(self, relaxed: Solution, gap: float, deadline: float = np.inf, cutoff: float = -np.inf) -> Solution | None:
         """Round a `relaxed` solution up, a little at a time. None once that has cost more than the gap.
 
+        Below the `cutoff` it goes on all the same, and the answer then has the status "stopped".
         A decision that is a fraction in many steps in a row is what some scenario leans on. Once it is 1, the
         relaxation lets go of others, so the longest runs of fractions go first.
         """
         fixed = np.full(self._size, np.nan)
         found = relaxed
-        while found.x is not None and _within(GRACE * gap, found, relaxed.bound):
+        while found.x is not None:
+            if not (is_near := _within(GRACE * gap, found, relaxed.bound)) and found.objective >= cutoff:
+                break
             x = found.x[: self._size]
             fractional = np.flatnonzero(self._first.integer & are_fractional(x))
             if not len(fractional):
-                return replace(found, bound=relaxed.bound) if self.is_whole(found.x) else None
+                plan = replace(found, status="optimal" if is_near else "stopped", bound=relaxed.bound)
+                return plan if self.is_whole(found.x) else None
             runs = sorted(np.split(fractional, np.flatnonzero(np.diff(fractional) > 1) + 1), key=len)
             longest = np.concatenate(runs[int((1 - DIVE_SHARE) * len(runs)) :])
             fixed[longest] = np.ceil(x[longest])

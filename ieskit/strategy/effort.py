@@ -8,6 +8,7 @@ class Effort:
 
     def __init__(self, share: float, smallest_share: float, roundings: int) -> None:
         self.share, self.roundings = share, roundings
+        self.is_provisional = False  # whether the last rounding was cut short, to have a first schedule early
         self.tried: set[bytes] = set()
         self._smallest_share = smallest_share
 

@@ -191,6 +191,6 @@ def test_a_case_that_only_the_scenarios_together_make_infeasible():
 
 @pytest.mark.parametrize("strategy", ["gas-price", "benders", "mph"])
 def test_prices_from_the_linear_relaxation_lead_to_the_same_optimum(tiny_model, strategy, monkeypatch):
-    monkeypatch.setattr("ieskit.decomposition.anchor.LARGE", 0)
+    monkeypatch.setattr("ieskit.decomposition.anchor.MANY_CONES", 0)
     result = ieskit.solve(tiny_model, strategy, workers=1)
     assert result.objective == pytest.approx(TINY_OPTIMUM, rel=1e-4) and result.lower_bound <= TINY_OPTIMUM * (1 + 1e-6)

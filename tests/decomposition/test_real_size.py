@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from systems import TWO_WELLS_OPTIMUM, random_network, random_system, two_wells
+from systems import TWO_WELLS_OPTIMUM, one_bus, random_network, random_system, two_wells, wind
 from textbook import textbook_optimum
 
 import ieskit
@@ -115,6 +115,14 @@ def test_the_answer_does_not_depend_on_the_workers(all_is_large):
     model = ieskit.Model(random_network(7))
     one, two = (solved(model, exact=True, workers=count) for count in (1, 2))
     assert one.objective == two.objective and one.dispatch["pressure"].equals(two.dispatch["pressure"])
+
+
+def test_a_large_master_has_a_schedule_before_it_branches(all_is_large):
+    # 110 MW take a tenth of the second large unit. Rounding that up costs 1,000 $, and the small unit only 500.
+    large, small = {"no_load_cost": 1000}, {"no_load_cost": 500, "p_min": 0, "p_max": 10, "marginal_cost": 30}
+    system = one_bus([large, large, small], [110], **wind(calm=(0.5, [0]), still=(0.5, [0])))
+    history = solved(ieskit.Model(system), "pricing").history.objective.dropna()
+    assert (history.iloc[0], history.iloc[-1]) == pytest.approx((2000 + 110 * 20, 1500 + 100 * 20 + 10 * 30))
 
 
 def test_a_bound_comes_from_a_coarse_master_before_the_first_schedule(all_is_large, tiny_model):

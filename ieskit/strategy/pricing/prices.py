@@ -60,6 +60,11 @@ class Prices:
         """Whether some of the block is in the master. Its linear programs are then slow, and so is branching."""
         return bool((self.problem.scenarios[0].priced & ~self.priced).any())
 
+    @property
+    def is_large(self) -> bool:
+        """Whether the master is so large that any branching takes long."""
+        return len(self.master.program.kind) > LARGE_MASTER
+
     def note(self, found: Solution) -> None:
         """Keep a master's solution, to round if the time runs out, and report its bound."""
         if found.x is not None:

@@ -12,15 +12,15 @@ from ieskit.strategy.pricing.state import Pricing
 def near_relaxation(state: Pricing) -> Solution | None:
     """Dive, or on a long horizon solve window by window. Then search the decisions that are in doubt.
 
-    Before any long search, the run gets the relaxation rounded up as its first schedule.
+    A large master's search takes long, so the run first gets a schedule: the dive's, or the relaxation rounded up.
     """
     master, run = state.master, state.run
     steps = state.problem.step.max(initial=0) + 1
     is_long = steps >= 2 * state.tuning.window and not master.is_whole(np.asarray(state.relaxed.x))
-    plan = _rounded_up(state) if is_long else master.dive(state.relaxed, state.gap, run.deadline)
+    plan = _rounded_up(state) if is_long else _dived(state)
     if plan is not None:
         return plan
-    if state.prices.reports:
+    if state.prices.reports and state.prices.is_large:
         state.ensure_incumbent()
     if is_long:
         _solve_windows(state)
@@ -35,6 +35,22 @@ def near_relaxation(state: Pricing) -> Solution | None:
     if plan.x is None or plan.status == "optimal":
         return plan
     return descend(state.problem, master, plan, state.gap, run.part_way(state.tuning.descent_time))
+
+
+def _dived(state: Pricing) -> Solution | None:
+    """A dive that ends within the gap. A large master's goes on, to give the first schedule or a better `start`."""
+    run, prices = state.run, state.prices
+    if prices.has_cones or not prices.is_large:
+        return state.master.dive(state.relaxed, state.gap, run.deadline)
+    is_first = run.best is None and prices.reports
+    plan = state.master.dive(state.relaxed, state.gap, run.part_way(0.5) if is_first else run.deadline, run.objective)
+    if plan is None or plan.status == "optimal":
+        return plan
+    if is_first:
+        state.effort.is_provisional = True
+        return plan
+    state.start = np.asarray(plan.x)[: len(state.problem.first.cost)]
+    return None
 
 
 def _rounded_up(state: Pricing) -> Solution | None:

@@ -122,10 +122,11 @@ class Pricing:
         if self.prices.learn(dispatch, unsteady=error > tolerated):  # the master is a new one
             effort.roundings = tuning.roundings
             effort.tried.clear()
-        elif error > tuning.moved_share * self.run.gap:
+        elif error > tuning.moved_share * self.run.gap or effort.is_provisional:
             effort.use_a_rounding()
         else:  # at the same prices, rounding would give the same again
             effort.roundings = 0
+        effort.is_provisional = False
 
     def report(self) -> None:
         """Add a row to the history."""
