@@ -10,7 +10,7 @@ from measure import Rows, ours
 
 import ieskit
 
-RELAXED = {"pegase-582": (5e-3, 600), "wecc-100": (1e-4, 300), "wecc-wind-1000": (2.5e-3, 300)}  # the gap and the cap
+RELAXED = {"wecc-100": (1e-4, 300), "wecc-wind-1000": (2.5e-3, 300)}  # the gap and the cap
 EXACT = {
     "rts-40": (1e-3, 120),
     "mpng118": (1e-3, 120),
@@ -27,6 +27,8 @@ HURRY = 30  # seconds
 def scale(data: Path, scratch: Path) -> Rows:
     """With relaxed gas flows. The first row says how fast the machine is."""
     yield "paper-2", ours("solve", "paper-2")
+    words = "--gap", 5e-3, "--report", scratch / "report.html"
+    yield "pegase-582 to 0.50%, with its report", _checked(data, scratch, "pegase-582", *words, cap=600)
     for case, (gap, cap) in RELAXED.items():
         yield f"{case} to {gap:.2%}", _checked(data, scratch, case, "--gap", gap, cap=cap)
 

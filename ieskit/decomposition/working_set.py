@@ -102,14 +102,13 @@ class _WorkingSet:
         self.links = Links(program)
         self.is_inner, self.is_outer = self.links.rows, ~program.priced
         self.rest = self.links.rest_of(program, 0.0)
-        self.is_link = self.links.columns[self.is_outer]
         self.network = Condensed(program, may_go=self.is_outer & ~self.links.columns)
         self.row_sizes = np.maximum(np.sqrt(program.matrix.power(2).sum(axis=1)), FEASIBILITY)
         self.open = program.priced.copy()
         self.held = np.zeros(len(program.cost))
 
     def solve(self, solve: BlockSolver, prices: np.ndarray | None) -> Solution | None:
-        """None if there seems to be no solution, which only the whole program can prove."""
+        """None if the two solvers disagree on whether there is a solution."""
         if prices is None:  # the first come from the block alone, with the rest as it would be if that were free
             if self._hold_at(self.rest).x is None:
                 return self._refuted()
@@ -117,7 +116,7 @@ class _WorkingSet:
                 prices = self.links.prices(np.asarray(alone.duals))
         if prices is None:
             self._open_up(True)
-        elif (plan := self._hold_at(rest := self._rest_at(prices))).x is not None:
+        elif (plan := self._hold_at(rest := self.links.rest_of(self.program, prices))).x is not None:
             self._open_up(_near_margin(rest, plan))
         else:
             return self._refuted()
@@ -125,6 +124,8 @@ class _WorkingSet:
         size = 0
         while size < (size := self.open.sum() + self.used.sum()):
             found = self._solve_restricted(solve)
+            if found.x is None and (self.open | self.network.gone).all():  # nothing was held, so that is a proof
+                return replace(found, duals=self.network.with_duals_of_equations(np.asarray(found.duals)))
             if found.x is None:
                 self._open_up(True)
             elif (checked := self._checked(found, size)) is not None:
@@ -134,7 +135,7 @@ class _WorkingSet:
     def _checked(self, found: Solution, size: int) -> Solution | None:
         """The solution, if the rest has no better answer to its prices. Otherwise the working set grows from `size`."""
         assert found.x is not None and found.duals is not None
-        rest = self._rest_at(self.links.prices(found.duals))
+        rest = self.links.rest_of(self.program, self.links.prices(found.duals))
         x = self._within_lazy_rows(found.x, rest)
         if (plan := self._solved(rest)).x is None:
             return None
@@ -166,11 +167,6 @@ class _WorkingSet:
     def _open_up(self, of_rest: np.ndarray | bool) -> None:
         self.open[self.is_outer] |= of_rest & ~self.network.gone[self.is_outer]
 
-    def _rest_at(self, prices: np.ndarray) -> Program:
-        cost = self.rest.cost.copy()
-        cost[self.is_link] += prices
-        return self.rest.but(cost=cost)
-
     def _solved(self, rest: Program) -> Solution:
         plan = solve_linear(rest, np.flatnonzero(self.used[~self.is_inner]), self.deadline)
         if plan.duals is not None:
@@ -198,7 +194,7 @@ class _WorkingSet:
         self.used |= broken & self.is_inner
         if broken[self.is_inner].any():
             return None
-        mended = self._solved(rest.fixing(np.where(self.is_link, x[self.is_outer], np.nan)))
+        mended = self._solved(rest.fixing(np.where(self.links.columns, x, np.nan)[self.is_outer]))
         if mended.x is None:
             return None
         x = x.copy()

@@ -130,6 +130,8 @@ class ExactSearch:
                 return
             self.best = self._dispatcher.improved(self.best)
             after = run.gap_between(self.objective, self.best.relaxed.objective)
+            if after < before:
+                run.iteration()
             stalled = 0 if after < PROGRESS * before else stalled + 1
 
     def _try_others(self, commitments: Iterable[np.ndarray]) -> None:

@@ -35,6 +35,8 @@ def in_rounds(call: Call) -> Outcome:
                 raise
             return replace(best, status="feasible", message=f"The gap stays open. {refusal}")
         if search.commitment is None and best.objective is None:
+            if _frees_spare_time(call, search):
+                continue
             return search.outcome
 
         rules_before = len(call.model.constraints)
@@ -46,8 +48,7 @@ def in_rounds(call: Call) -> Outcome:
 
         if best.gap is not None and best.gap <= call.gap:
             return replace(best, status="optimal", lower_bound=min(_cost(best), best.lower_bound or 0))
-        if search.outcome.status == "time_limit" and call.reserved and call.has_time_to_spare:
-            call.reserved = 0  # the time that settling has left goes to one more search
+        if _frees_spare_time(call, search):
             continue
         for outcome in (search.outcome, settled.outcome):
             if outcome.status in CUT_SHORT:
@@ -55,6 +56,14 @@ def in_rounds(call: Call) -> Outcome:
         if len(call.model.constraints) == rules_before:
             has_schedule = search.commitment is not None and best.objective is not None
             return replace(best, status=search.outcome.status) if has_schedule else best
+
+
+def _frees_spare_time(call: Call, search: Attempt) -> bool:
+    """Whether the search has stopped for time that was kept back and is still there. One more then gets all of it."""
+    is_spare = search.outcome.status == "time_limit" and call.reserved > 0 and call.has_time_to_spare
+    if is_spare:
+        call.reserved = 0
+    return is_spare
 
 
 def _foresee(call: Call) -> str:

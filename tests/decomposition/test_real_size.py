@@ -7,9 +7,11 @@ from textbook import textbook_optimum
 
 import ieskit
 from ieskit.decomposition import anchor, condensing, working_set
+from ieskit.decomposition.cuts import cut_row
 from ieskit.engine.workers import tasks
+from ieskit.solvers.clarabel import solve_cone
 from ieskit.stochastic import compile as compiling
-from ieskit.strategy.pricing import prices
+from ieskit.strategy.pricing import Tuning, prices
 from ieskit.support import patches
 
 
@@ -93,6 +95,25 @@ def test_scenarios_start_from_the_prices_of_those_before_them(all_is_large, monk
     assert result.objective == pytest.approx(textbook_optimum(result.system, commitment=result.commitment), rel=1e-5)
 
 
+@pytest.mark.parametrize(("load", "wells"), [(30, 1), (300, 0.01)], ids=["too much output", "too little fuel"])
+def test_a_working_set_proves_that_a_commitment_has_no_dispatch(all_is_large, load, wells):
+    # On the calm day the plant's least output, 50 MW, needs a load as large and 10 kSm³/h.
+    system = two_wells()
+    lines = {"name": ["L1", "L2"], "from_bus": ["P", "Q"], "to_bus": ["Q", "B"], "reactance": 0.1, "capacity": 400}
+    system = system.replace(
+        buses={"name": ["B", "P", "Q"]},
+        lines=lines,
+        units=system.units.assign(bus="P"),
+        wells=system.wells.assign(production_max=wells * system.wells.production_max),
+        power_load={"time": [1, 2], "B": load},
+    )
+    problem = compiling.Compiled(ieskit.Model(system)).problem
+    calm, on, off = problem.scenarios[1], problem.complete(np.ones(2)), problem.complete(np.zeros(2))
+    found = working_set._WorkingSet(calm.fixing(on), [], np.inf).solve(lambda part, _: solve_cone(part), None)
+    *slopes, constant, is_feasibility_cut = cut_row(calm, found, len(on))
+    assert is_feasibility_cut and slopes @ on + constant > 1e-6 > slopes @ off + constant
+
+
 def secure_two_wells():
     """The plant reaches its load over two lines. Either could fail, so together they carry only 250 of the 300 MW."""
     system = two_wells()
@@ -121,7 +142,7 @@ def test_a_large_master_has_a_schedule_before_it_branches(all_is_large):
     # 110 MW take a tenth of the second large unit. Rounding that up costs 1,000 $, and the small unit only 500.
     large, small = {"no_load_cost": 1000}, {"no_load_cost": 500, "p_min": 0, "p_max": 10, "marginal_cost": 30}
     system = one_bus([large, large, small], [110], **wind(calm=(0.5, [0]), still=(0.5, [0])))
-    history = solved(ieskit.Model(system), "pricing").history.objective.dropna()
+    history = solved(ieskit.Model(system), "pricing", tuning=Tuning(rounding_cuts=False)).history.objective.dropna()
     assert (history.iloc[0], history.iloc[-1]) == pytest.approx((2000 + 110 * 20, 1500 + 100 * 20 + 10 * 30))
 
 

@@ -5,7 +5,7 @@ import textwrap
 
 import numpy as np
 import pytest
-from systems import TINY_ALL_ON, TINY_COMMITMENT, TINY_OPTIMUM
+from systems import TINY_ALL_ON, TINY_COMMITMENT, TINY_OPTIMUM, one_bus
 
 import ieskit
 from ieskit.testing import check_strategy
@@ -85,6 +85,22 @@ def test_a_search_that_stops_for_time_that_is_then_not_needed_goes_on(tiny_model
     result = ieskit.solve(tiny_model, "hurried", workers=1, time_limit=600, exact=exact)
     assert result.history.objective[:2].tolist() == pytest.approx([TINY_ALL_ON, TINY_OPTIMUM], rel=1e-6)
     assert result.status != "time_limit" and result.exact == exact
+
+
+def test_so_does_one_whose_commitment_would_be_dispatched_again():
+    calls = []
+
+    @ieskit.register("slow-start")
+    def slow_start(problem, run):
+        calls.append(run.deadline)
+        if len(calls) == 1:
+            raise ieskit.strategy.OutOfTime
+        run.evaluate(np.ones(problem.size))
+
+    store = {"name": "S", "bus": "B", "level_max": 20, "charge_max": 5, "discharge_max": 5, "exclusive": 1}
+    model = ieskit.Model(one_bus([{}], [50], batteries=[store | {"charge_efficiency": 0.9}]))
+    result = ieskit.solve(model, "slow-start", workers=1, time_limit=600)
+    assert model.held_back and result.objective == pytest.approx(50 * 20) and calls[1] > calls[0]
 
 
 def test_the_first_schedule_has_exact_flows_at_once(tiny_model):
