@@ -13,6 +13,7 @@ from ieskit.stochastic.compile import Compiled
 from ieskit.stochastic.duals import duals_of
 from ieskit.stochastic.risk import Ambiguity, Risk
 from ieskit.stochastic.statement import Statement
+from ieskit.support.memory import return_free_memory
 
 NEGATED = "The model maximises, so its objective is shown with the opposite sign, as a cost."
 UNDER_AMBIGUITY = (
@@ -53,6 +54,7 @@ def labelled(
     if dispatch is None:
         return outcome
 
+    return_free_memory()
     variables, duals, by_kind = compiled.unpack(dispatch.scenarios, domain.priced_rules)
     costs = pd.DataFrame(by_kind, model.probability.indexes["scenario"], dtype=float)
     paid = costs.drop(columns=list(domain.unpaid_costs), errors="ignore")

@@ -126,7 +126,7 @@ class _Labeller:
         # What has no place among each scenario's own rows is found by its label, with its effect on the mean cost.
         self._labels = np.r_[compiled.first.labels, compiled.own.labels]
         weights = compiled.problem.probability
-        self._on_the_mean = np.r_[first_rows, weights[weights > 0] @ rows[weights > 0]]
+        self._on_the_mean = np.r_[first_rows, sum(weights[s] * rows[s] for s in np.flatnonzero(weights))]
         self._first_columns = first_columns[None]
         columns[:, :size] = np.nan
         if compiled.rows.spanning:  # the scenarios are one program, whose costs have the probabilities in them

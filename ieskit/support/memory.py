@@ -4,6 +4,8 @@ A solver that cannot allocate may abort the process, and a container's limit kil
 that take much memory first ask whether it is there.
 """
 
+import ctypes
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +24,12 @@ def require_memory(needed: float) -> None:
     """`needed` is an estimate, in bytes, of what the next step takes."""
     if needed > WORTH_ASKING and needed > (free := available() - RESERVE):
         raise MemoryError(f"its next step takes about {needed / 1e9:.2f} GB, and {max(free, 0) / 1e9:.2f} GB are left")
+
+
+def return_free_memory() -> None:
+    """Give the system back what solvers have freed. glibc would keep it for their threads, which have ended."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)
 
 
 def available() -> float:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 
-LONG = 20_000  # entries: shorter vectors are kept whole, as putting them together again would cost more than it saves
+# Putting a vector together again takes time, so it is patched only if it is long, or one of very many.
+LONG, MANY = 20_000, 1_000_000  # entries in one, and in all so far
 FEW = 0.3  # of the entries: where more differ, the vector is kept whole
 
 Record = TypeVar("Record")
@@ -25,7 +26,7 @@ class Patched(Sequence[Record]):
         self._patches: list[dict[str, _Patch]] = []
         for record in records:
             first = self._records[0] if self._records else record
-            found = {name: _patch(getattr(first, name), getattr(record, name)) for name in names}
+            found = {name: _patch(getattr(first, name), getattr(record, name), len(self)) for name in names}
             patches = {name: patch for name, patch in found.items() if patch is not None}
             shared: dict[str, Any] = {name: getattr(first, name) for name in patches}
             self._records.append(replace(record, **shared) if shared else record)  # type: ignore[type-var]
@@ -51,8 +52,10 @@ class Patched(Sequence[Record]):
         return replace(record, **vectors) if vectors else record
 
 
-def _patch(base: np.ndarray | None, vector: np.ndarray | None) -> _Patch | None:
-    if base is None or vector is None or vector is base or len(vector) != len(base) or len(base) < LONG:
+def _patch(base: np.ndarray | None, vector: np.ndarray | None, count: int) -> _Patch | None:
+    if base is None or vector is None or vector is base or len(vector) != len(base):
+        return None
+    if len(base) < LONG and count * len(base) < MANY:
         return None
     places = np.flatnonzero(vector != base).astype(np.int32)
     return _Patch(places, vector[places]) if len(places) <= FEW * len(base) else None

@@ -14,6 +14,7 @@ from ieskit.stochastic.linopy_internals import (
     add_variables,
     expression_of,
     quick_variable,
+    shared_terms,
     sum_by_group,
     taken,
     wrap,
@@ -128,3 +129,18 @@ def test_a_quick_binary_is_what_linopys_own_would_be():
     ours = add_variables(labelled_model(), 0, 1.0 * (NUMBERS > 1), [ITEMS], "x", binary=True)
     theirs = labelled_model().add_variables(0, 1.0 * (NUMBERS > 1), [ITEMS], "x", binary=True)
     assert ours.data.identical(theirs.data), f"add_variables is wrong {ADVICE}"
+
+
+def test_a_rule_that_scenarios_share_is_held_once_and_is_linopys_own_when_asked_for():
+    axes = [ITEMS, STEPS, pd.Index(["calm", "fair", "windy"], name="scenario")]
+    ours, theirs = labelled_model(), labelled_model()
+    x, first = (quick_variable(add_variables(ours, 0, 9, axes[:n], name)) for n, name in ((3, "x"), (2, "first")))
+    their_x, their_first = (theirs.add_variables(0, 9, axes[:n], name) for n, name in ((3, "x"), (2, "first")))
+    row = add_constraints(ours, (NUMBERS * x - first).sum("item") >= 1, "rule", None)
+    their_row = theirs.add_constraints((NUMBERS * their_x - their_first).sum("item") >= 1, name="rule")
+    assert shared_terms(row) is not None, f"The compact form is passed over {ADVICE}"
+    assert row.data.equals(their_row.data), f"The compact form is wrong {ADVICE}"
+
+    coeffs = row.coeffs * xr.DataArray([1, 2, 3], axes[2:])
+    row.update(coeffs=coeffs)
+    assert shared_terms(row) is None and row.coeffs.equals(coeffs), f"A change is lost {ADVICE}"

@@ -11,6 +11,7 @@ from ieskit.engine.ledger import Dispatch
 from ieskit.solvers.program import Solution
 from ieskit.strategy.effort import Effort
 from ieskit.strategy.pricing.prices import Prices
+from ieskit.support.memory import return_free_memory
 
 STILL_GOOD = 2  # times as far above the bound as it was before a split, a plan is not searched for again
 
@@ -56,6 +57,8 @@ class Pricing:
     def solve_master(self) -> Solution:
         """A commitment and a bound. If the relaxation's bound is all that is wanted, only that comes back."""
         run, last = self.run, self.plan
+        if self.prices.is_large:
+            return_free_memory()  # that of the last master
         self.plan = self.relaxed = self.master.relax(self.gap, run.deadline, self.tuning.tangent_rounds)
         if self.relaxed.bound < self.wanted_bound and self._is_worth_tightening:
             missing = 0.0 if run.best is None else self.wanted_bound - self.relaxed.bound
